@@ -1,0 +1,166 @@
+// The addon as TypeScript sees it. Every call throws PmkvError, and PMKV_CLOSED after `close()`.
+// Whatever a thread holds here is released when that thread ends, however it ends.
+
+export type Medium = 'pmem' | 'disk' | 'emulated' | 'memory'
+
+export interface Binding {
+  /** CRC32C of `bytes[start, end)`, continuing from `seed`. */
+  crc32c(bytes: Uint8Array, start: number, end: number, seed?: number): number
+
+  // Every call that changes a folder is here, so that a test build can record it or fail it.
+  /** Creates or empties a file that only its owner can read. */
+  createFile(path: string): OutputFile
+  /** Creates one private folder. False if it exists. */
+  makeDirectory(path: string): boolean
+  rename(from: string, to: string): void
+  /** False if the file system cannot link these two paths. */
+  link(from: string, to: string): boolean
+  /** False if there was no such file. */
+  unlink(path: string): boolean
+  syncDirectory(path: string): void
+
+  /** Maps a whole file for reading. Undefined if there is no such file. */
+  mapFile(path: string): MappedFile | undefined
+  /** Creates the file unless `readOnly`, which allows shared locks only. */
+  openLockFile(path: string, readOnly: boolean): LockFile
+  /** Whether the path, or its nearest existing parent, is on tmpfs or ramfs. */
+  isInMemory(path: string): boolean
+  /** Milliseconds on a clock that all processes share and that never goes back. */
+  monotonicMs(): number
+
+  /** Opens a pool, creating it if allowed, and recovers it if no one else has it open. */
+  openPool(options: NativePoolOptions): NativePool
+}
+
+export interface OutputFile {
+  /** Appends all of `bytes[start, end)`. */
+  write(bytes: Uint8Array, start: number, end: number): void
+  sync(): void
+  close(): void
+}
+
+export interface MappedFile {
+  /** Read-only and page-aligned. Never write to it or hand it to a user. */
+  readonly buffer: ArrayBuffer
+  /** Lets go of the file at once. The buffer reads as zeros from then on. */
+  close(): void
+}
+
+/** Numbered locks that die with their holder. Two LockFiles exclude each other, in one thread too. */
+export interface LockFile {
+  tryLock(index: number, exclusive: boolean): boolean
+  /** Blocks the thread until the lock is granted. */
+  lock(index: number, exclusive: boolean): void
+  unlock(index: number): void
+  isHeldByOthers(index: number): boolean
+  close(): void
+}
+
+export interface NativePoolOptions {
+  /** Absolute. Several paths stripe the pool. Their folders must exist. */
+  paths: string[]
+  /** Capacity of a new pool. An existing pool keeps its own. */
+  sizeBytes: number
+  emulate: boolean
+  /** When false, a missing pool is PMKV_POOL_MISSING. */
+  create: boolean
+  /**
+   * For a pool that lives in its store's folder and serves that store alone: the number of shards.
+   * Such a pool grows in steps, moves with the folder, and is deleted when it is closed empty.
+   */
+  privateVolumes?: number
+  /** The share of the pool that may be dirty before the flusher wakes. */
+  watermark?: number
+}
+
+export interface NativePool {
+  readonly medium: Medium
+  /** Changes when the pool is made anew. */
+  readonly id: string
+  /** Whether the log of that id is here, and whether it is this folder's or a copy's original's. */
+  findLog(id: string, directory: string): 'absent' | 'ours' | 'foreign'
+  openLog(options: NativeLogOptions): NativeLog
+  stats(): PoolStats
+  /**
+   * Calls back once, after the next commit by anyone to any log of this pool. Commits made before
+   * this call do not count, so look at the logs again after it. Keeps the process alive until then.
+   * A later call replaces the callback, and `undefined` cancels it.
+   */
+  onNextCommit(callback: (() => void) | undefined): void
+  /** Also closes the logs opened through it. */
+  close(): void
+}
+
+export interface NativeLogOptions {
+  /** 32 hexadecimal digits, unique to one shard from its first open to its last close. */
+  id: string
+  /** Absolute. Blocks that the pool cannot keep go to files named `<id>-<number>.log` here. */
+  directory: string
+  /**
+   * Where the durable manifest says that the log begins. The first opener recovers from here, out
+   * of the pool and those files. Ignored while others have the log open.
+   */
+  start: number
+}
+
+/** Entries are atomic. Positions are opaque, growing byte counts that fall between entries. */
+export interface NativeLog {
+  /** One shared word: the position before which every entry is committed. */
+  readonly committed: Float64Array
+  /** 32 words that all openers share, for their own use. Zero after a crash of all of them. */
+  readonly board: Float64Array
+  /** Further results of the last `append` or `read`. */
+  readonly result: Float64Array
+
+  /** Names the buffer that `append` reads from, and keeps it alive. */
+  stage(bytes: Uint8Array): void
+  /**
+   * Commits `staged[start, end)` as one entry, and returns the position after it. `result[0]` is
+   * the position before it. Waits while the pool is full. Except on 'disk', it is also persisted.
+   */
+  append(start: number, end: number): number
+  /** The same, but only if the log ends at `position`. Otherwise -1, once the log has moved on. */
+  appendAt(start: number, end: number, position: number): number
+  /**
+   * Copies the contents of whole, verified entries, back to back, to `target` from `offset` on.
+   * It takes the committed entries that begin in `[from, until)`, as far as they fit, and returns
+   * the position after them, or -1 if `from` was trimmed. `result[0]` is the bytes copied, and
+   * `result[1]` the size of the entry that did not fit, or 0.
+   */
+  read(from: number, until: number, target: Uint8Array, offset: number): number
+
+  /** Blocks until the pool's medium holds the log up to `position`. Processes share one sync. */
+  persist(position: number): void
+  persistAsync(position: number): Promise<void>
+  /** Makes the log survive a power cut, through its files if the pool is volatile. */
+  sync(): void
+  syncAsync(): Promise<void>
+
+  /** Frees the log before `position`. Only after a durable manifest has stopped needing it. */
+  trim(position: number): void
+  /** Removes the log from the pool, with its files, and closes it. For the last user only. */
+  destroy(): void
+  close(): void
+}
+
+export interface PoolStats {
+  capacityBytes: number
+  allocatedBytes: number
+  blockBytes: number
+  freeBlocks: number
+  dirtyBlocks: number
+  cleanBlocks: number
+  volumes: number
+  blocksFlushed: number
+  flushBatches: number
+  blocksReclaimed: number
+  /** Log blocks that were trimmed before they had to be flushed. */
+  blocksDiscarded: number
+  /** Reads and reloads of blocks that had left the pool. */
+  blocksReadBack: number
+  /** Times that a writer found no free block. */
+  writerStalls: number
+  syncs: number
+  /** Rebuilds of the shared state after a process died inside it. */
+  repairs: number
+}
