@@ -1,0 +1,5 @@
+export { PmkvError, type PmkvErrorCode } from './errors.ts'
+export type { Medium, PoolStats } from './native/types.ts'
+export type { Durability, PoolOptions } from './pool-options.ts'
+export { open } from './store/open.ts'
+export type * from './store/types.ts'
