@@ -1,6 +1,6 @@
 // Builds the addon. Plain JavaScript, because it runs at install, before anything is compiled.
 //
-//   node native/build.js            the addon and, in a checkout, the test-only targets
+//   node native/build.js [TARGET]   one target, or all: in a checkout, the test-only ones too
 //   node native/build.js install    the addon alone, unless a packed binary already loads
 //   node native/build.js prebuild   the addon alone, with a stripped copy in prebuilds/ to pack
 import { spawnSync } from 'node:child_process'
@@ -41,5 +41,5 @@ if (process.platform !== 'linux') {
   mkdirSync(dirname(prebuilt), { recursive: true })
   run('strip', '--strip-unneeded', '-o', prebuilt, 'build/Release/pmkv.node')
 } else {
-  compile()
+  compile(...process.argv.slice(2))
 }

@@ -1,0 +1,48 @@
+import type { AbstractOpenOptions } from 'abstract-level'
+import { type Durability, open, PmkvError, type PoolOptions, type Store } from '../index.ts'
+
+export interface OpenOptions extends AbstractOpenOptions {
+  /** Default: 'process', as in classic-level, where only a write with `sync` survives a power cut. */
+  durability?: Durability
+  pool?: PoolOptions
+  readOnly?: boolean
+  /** LZ4 for the colder tables. Default: false. */
+  compression?: boolean
+  /** The memtable's size in bytes. */
+  writeBufferSize?: number
+
+  // These tune LevelDB's internals. They are accepted, and have no effect.
+  cacheSize?: number
+  blockSize?: number
+  blockRestartInterval?: number
+  maxOpenFiles?: number
+  maxFileSize?: number
+  multithreading?: boolean
+}
+
+const MIN_MEMTABLE_BYTES = 64 * 1024
+
+export function openStore(location: string, options: OpenOptions): Store<Uint8Array> {
+  const { durability = 'process', pool, readOnly, compression, writeBufferSize } = options
+  const attempt = (createIfMissing: boolean): Store<Uint8Array> =>
+    open(location, {
+      encoding: 'binary',
+      // A Level batch is atomic whatever its keys.
+      shards: 1,
+      durability,
+      pool,
+      readOnly,
+      createIfMissing,
+      compression: compression ? 'lz4' : 'none',
+      memtableSize: writeBufferSize ? Math.max(writeBufferSize, MIN_MEMTABLE_BYTES) : undefined,
+    })
+
+  const mayCreate = options.createIfMissing !== false && !readOnly
+  try {
+    return attempt(mayCreate)
+  } catch (cause) {
+    if (mayCreate || !(cause instanceof PmkvError) || cause.code !== 'PMKV_NOT_A_STORE') throw cause
+    const message = `The database ${location} does not exist, and createIfMissing is false.`
+    throw new PmkvError('PMKV_NOT_A_STORE', message, { cause })
+  }
+}
