@@ -1,0 +1,48 @@
+import type { ByteWriter } from './byte-writer.ts'
+
+/** Up to this length, a loop over the characters beats a call into C++. */
+const SHORT_TEXT_LENGTH = 48
+
+/** Node 20 has this method, but the ES2023 type library does not. */
+type Es2024String = string & { isWellFormed(): boolean }
+
+/** A lone surrogate has no UTF-8 form: Node would store U+FFFD in its place. */
+export function hasLoneSurrogate(text: string): boolean {
+  return !(text as Es2024String).isWellFormed()
+}
+
+/** Appends `text` if it is short and all ASCII, and tells whether it did. */
+export function appendShortAscii(text: string, out: ByteWriter): boolean {
+  const length = text.length
+  if (length > SHORT_TEXT_LENGTH) return false
+  out.reserve(length)
+  const { bytes, length: offset } = out
+  let allBits = 0
+  for (let at = 0; at < length; at++) {
+    const code = text.charCodeAt(at)
+    allBits |= code
+    bytes[offset + at] = code
+  }
+  if (allBits > 0x7f) return false
+  out.length = offset + length
+  return true
+}
+
+/** Appends `text` as UTF-8 unless that takes more than `maxBytes`, and tells whether it did. */
+export function appendUtf8(text: string, out: ByteWriter, maxBytes: number): boolean {
+  if (text.length > maxBytes) return false
+  const worstBytes = text.length * 3
+  const surelyFits = worstBytes <= maxBytes && out.length + worstBytes <= out.bytes.length
+  const roomBytes = surelyFits ? worstBytes : Buffer.byteLength(text)
+  if (roomBytes > maxBytes) return false
+  out.reserve(roomBytes)
+  out.length += out.bytes.write(text, out.length, roomBytes)
+  return true
+}
+
+/** Names the type of a refused argument, for an error message. */
+export function describeType(value: unknown): string {
+  if (value === null || value === undefined || Number.isNaN(value)) return String(value)
+  if (typeof value !== 'object') return `a ${typeof value}`
+  return `an object of type ${Object.prototype.toString.call(value).slice(8, -1)}`
+}

@@ -1,0 +1,60 @@
+import type { NativeLog } from '../native/types.ts'
+import { EDIT, RecordReader } from './record.ts'
+
+const FIRST_CHUNK_BYTES = 2 * 1024
+const CHUNK_BYTES = 64 * 1024
+const NO_BYTES: Buffer = Buffer.alloc(0)
+
+/** The writes in a log from a position on, read a bounded chunk at a time. */
+export class RecordStream extends RecordReader {
+  /** What the reader's offsets point into, until the next call. */
+  bytes = NO_BYTES
+  /** The log position after the chunk in hand. */
+  position: number
+  private readonly log: NativeLog
+  private offset = 0
+  private filledBytes = 0
+
+  constructor(log: NativeLog, from: number, source: string) {
+    super(source)
+    this.log = log
+    this.position = from
+  }
+
+  /** Moves to the next write. After 'end' it may be called again, once the log has grown. */
+  next(until = this.log.committed[0]): 'record' | 'end' | 'trimmed' {
+    for (;;) {
+      const outcome = this.nextOfAnyType(until)
+      if (outcome !== 'record' || this.type !== EDIT) return outcome
+    }
+  }
+
+  /** Like `next`, but it also stops at manifest edits. */
+  nextOfAnyType(until: number): 'record' | 'end' | 'trimmed' {
+    while (this.offset === this.filledBytes) {
+      if (this.bytes.length > CHUNK_BYTES) this.bytes = NO_BYTES
+      if (this.position >= until) return 'end'
+      const before = this.position
+      if (!this.fill(until)) return 'trimmed'
+      if (this.position === before) return 'end'
+    }
+    this.offset = this.read(this.bytes, this.offset, this.filledBytes)
+    return 'record'
+  }
+
+  private fill(until: number): boolean {
+    const wantedBytes = until - this.position > FIRST_CHUNK_BYTES ? CHUNK_BYTES : FIRST_CHUNK_BYTES
+    if (this.bytes.length < wantedBytes) this.bytes = Buffer.allocUnsafe(wantedBytes)
+    const { log } = this
+    let position = log.read(this.position, until, this.bytes, 0)
+    if (position >= 0 && log.result[0] === 0 && log.result[1] > 0) {
+      this.bytes = Buffer.allocUnsafe(log.result[1])
+      position = log.read(position, until, this.bytes, 0)
+    }
+    if (position < 0) return false
+    this.position = position
+    this.offset = 0
+    this.filledBytes = log.result[0]
+    return true
+  }
+}
