@@ -1,0 +1,21 @@
+// The words of a log's board that maintenance publishes. Only the holder of the shard's lease writes
+// them. All are zero after a crash of every user, so a zero must always be safe to believe.
+
+/** The tables hold the log up to here, and the checkpoint says so. */
+export const FLUSHED_POSITION = 0
+/** The number of the last edit in the checkpoint. */
+export const EDIT_NUMBER = 1
+/** 1 while the last edit is known to be checkpointed, with the log trimmed and the folder swept. */
+export const IS_SETTLED = 2
+/** How far compaction lags, from 0 to 1. */
+export const PRESSURE = 3
+/** Counts every failure, so that one comparison tells a writer that there is news. */
+export const FAILURES = 4
+/** Counts the failures that a retry cannot be trusted to mend. */
+export const FATAL_FAILURES = 5
+/** Which code the last of those had. */
+export const FATAL_CODE = 6
+/** While the disk is full: the bytes that were free when it failed, plus one. */
+export const FULL_AT_FREE_BYTES = 7
+/** When someone last asked for the lease on a caller's behalf. Anyone may write this one. */
+export const LEASE_WANTED_AT_MS = 8

@@ -1,0 +1,18 @@
+import type { NativePoolOptions } from '../../native/types.ts'
+
+export const DEFAULT_MEMTABLE_BYTES = 16 * 1024 * 1024
+
+/** All that another thread needs to maintain a shard. Paths are absolute. */
+export interface ShardConfig {
+  directory: string
+  logId: string
+  /** Shards that are given the same object share one handle on the pool in the worker. */
+  pool: NativePoolOptions
+  lockPath: string
+  /** The index in the lock file of this shard's lease. */
+  leaseLock: number
+  /** The index that every open change feed holds shared. */
+  feedLock: number
+  memtableSizeBytes: number
+  compression: 'none' | 'lz4'
+}

@@ -1,0 +1,137 @@
+// A most-significant-word radix sort. Each round reads the next four bytes of every key in a group
+// into a flat array, sorts the group by that word, and queues the runs that are still tied. Keys
+// are never compared with each other, and a common prefix costs one pass per word.
+import { HEADER_BYTES, keyEndOf } from '../record.ts'
+
+const INSERTION_SORT_LIMIT = 40
+
+/** The numbers `[0, count)`, ordered by the keys of `records[number]`, which must be distinct. */
+export function sortKeys(arena: DataView, records: Int32Array, count: number): Int32Array {
+  return new KeySort(arena, records, count).run()
+}
+
+class KeySort {
+  private readonly arena: DataView
+  private readonly records: Int32Array
+  private readonly ids: Int32Array
+  /** With the top bit flipped, so that signed order is byte order. */
+  private readonly words: Int32Array
+  private readonly spareIds: Int32Array
+  private readonly spareWords: Int32Array
+  private readonly buckets = new Int32Array(256)
+  /** Triples of start, end and the number of key bytes that the group is known to share. */
+  private readonly groups: number[] = []
+
+  constructor(arena: DataView, records: Int32Array, count: number) {
+    this.arena = arena
+    this.records = records
+    this.ids = new Int32Array(count)
+    this.words = new Int32Array(count)
+    this.spareIds = new Int32Array(count)
+    this.spareWords = new Int32Array(count)
+    for (let id = 0; id < count; id++) this.ids[id] = id
+  }
+
+  run(): Int32Array {
+    const { groups } = this
+    if (this.ids.length > 1) groups.push(0, this.ids.length, 0)
+    while (groups.length > 0) {
+      const depth = groups.pop() as number
+      const end = groups.pop() as number
+      this.sortGroup(groups.pop() as number, end, depth)
+    }
+    return this.ids
+  }
+
+  private sortGroup(start: number, end: number, depth: number): void {
+    const hasMoreBytes = this.loadWords(start, end, depth)
+    // Words are padded with zeros, so keys that differ only in trailing zeros are still tied.
+    if (!hasMoreBytes) this.loadLengths(start, end)
+    if (end - start <= INSERTION_SORT_LIMIT) this.insertionSort(start, end)
+    else this.radixSort(start, end)
+    if (hasMoreBytes) this.queueTies(start, end, depth + 4)
+  }
+
+  /** False if every key in the group has ended. */
+  private loadWords(start: number, end: number, depth: number): boolean {
+    const { arena, records, ids, words } = this
+    let hasMoreBytes = false
+    for (let at = start; at < end; at++) {
+      const record = records[ids[at]]
+      const from = record + HEADER_BYTES + depth
+      const left = keyEndOf(arena, record) - from
+      let word = 0
+      if (left >= 4) word = arena.getInt32(from)
+      else
+        for (let byte = 0; byte < left; byte++)
+          word |= arena.getUint8(from + byte) << (24 - 8 * byte)
+      words[at] = word ^ (1 << 31)
+      if (left > 0) hasMoreBytes = true
+    }
+    return hasMoreBytes
+  }
+
+  private loadLengths(start: number, end: number): void {
+    for (let at = start; at < end; at++) {
+      const record = this.records[this.ids[at]]
+      this.words[at] = keyEndOf(this.arena, record) - record
+    }
+  }
+
+  private insertionSort(start: number, end: number): void {
+    const { ids, words } = this
+    for (let next = start + 1; next < end; next++) {
+      const word = words[next]
+      const id = ids[next]
+      let at = next
+      for (; at > start && words[at - 1] > word; at--) {
+        words[at] = words[at - 1]
+        ids[at] = ids[at - 1]
+      }
+      words[at] = word
+      ids[at] = id
+    }
+  }
+
+  private radixSort(start: number, end: number): void {
+    const { words } = this
+    let varyingBits = 0
+    let isSorted = true
+    for (let at = start + 1; at < end; at++) {
+      varyingBits |= words[at] ^ words[at - 1]
+      if (words[at] < words[at - 1]) isSorted = false
+    }
+    if (isSorted) return
+    for (let shift = 0; shift < 32; shift += 8) {
+      if (((varyingBits >> shift) & 0xff) !== 0) this.sortByByte(start, end, shift)
+    }
+  }
+
+  private sortByByte(start: number, end: number, shift: number): void {
+    const { ids, words, spareIds, spareWords, buckets } = this
+    const signBit = shift === 24 ? 0x80 : 0
+    buckets.fill(0)
+    for (let at = start; at < end; at++) buckets[((words[at] >> shift) & 0xff) ^ signBit]++
+    for (let bucket = 0, place = start; bucket < 256; bucket++) {
+      const size = buckets[bucket]
+      buckets[bucket] = place
+      place += size
+    }
+    for (let at = start; at < end; at++) {
+      const place = buckets[((words[at] >> shift) & 0xff) ^ signBit]++
+      spareWords[place] = words[at]
+      spareIds[place] = ids[at]
+    }
+    words.set(spareWords.subarray(start, end), start)
+    ids.set(spareIds.subarray(start, end), start)
+  }
+
+  private queueTies(start: number, end: number, depth: number): void {
+    const { words, groups } = this
+    for (let first = start, at = start + 1; at <= end; at++) {
+      if (at < end && words[at] === words[first]) continue
+      if (at - first > 1) groups.push(first, at, depth)
+      first = at
+    }
+  }
+}

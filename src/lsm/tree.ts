@@ -1,0 +1,208 @@
+import { PmkvError } from '../errors.ts'
+import type { NativeLog } from '../native/types.ts'
+import { EDIT_NUMBER, FLUSHED_POSITION } from './board.ts'
+import type { Found, Lookup } from './cursor.ts'
+import { DeadRanges } from './dead-ranges.ts'
+import { newFound } from './live-cursor.ts'
+import { applyEdit } from './manifest/edit.ts'
+import { decodeEdit } from './manifest/edit-codec.ts'
+import { EMPTY_VERSION, type Version } from './manifest/version.ts'
+import { PRESENT, type RecordObserver, UNKNOWN } from './memtable/memtable.ts'
+import { MemtableChain } from './memtable/memtable-chain.ts'
+import { LogAppender, type RecordWriter } from './record-writer.ts'
+import { loadVersion, logOutOfStep } from './shard-version.ts'
+import { MissingFileError, TableSet } from './table-set.ts'
+import { View } from './view.ts'
+
+export interface TreeOptions {
+  directory: string
+  /** A closed store has none. */
+  log: NativeLog | undefined
+  memtableSizeBytes: number
+}
+
+const UNLOADED = -1
+/** Replaying this much of the log costs more than reading the checkpoint. */
+const RELOAD_DISTANCE_BYTES = 128 * 1024
+
+const found = newFound()
+
+/**
+ * One handle's picture of one shard: tables, and memtables for the log that follows them. It loads
+ * at the first read and catches up at each later one, so writing alone costs it nothing.
+ */
+export class Tree implements RecordObserver {
+  /** The log position that reads see. */
+  position = UNLOADED
+  private readonly directory: string
+  private readonly log: NativeLog | undefined
+  private readonly appender: LogAppender | undefined
+  private committed: Float64Array
+  private readonly chain: MemtableChain
+  /** With every edit replayed so far. `tables` follows it at the end of each catch-up. */
+  private latest: Version = EMPTY_VERSION
+  private tables: TableSet | undefined
+  private deadRanges = new DeadRanges()
+  private positionAtRefresh = UNLOADED
+  private isClosed = false
+
+  constructor({ directory, log, memtableSizeBytes }: TreeOptions) {
+    this.directory = directory
+    this.log = log
+    this.appender = log && LogAppender.of(log)
+    this.committed = log?.committed ?? new Float64Array(1)
+    this.chain = new MemtableChain(directory, memtableSizeBytes)
+  }
+
+  /** Commits the writer's records as one entry, and returns the position after it. */
+  append(writer: RecordWriter): number {
+    return this.appendAt(writer, undefined)
+  }
+
+  /** The same, but -1 unless the log ends at `position`. */
+  appendAt(writer: RecordWriter, position: number | undefined): number {
+    const { log, appender, chain } = this
+    if (log === undefined || appender === undefined) throw this.notWritable()
+    const after = appender.append(writer, position)
+    if (after < 0 || this.position === UNLOADED) return after
+    if (log.result[0] === chain.endPosition) chain.offer(writer.view, writer.length, after)
+    // A loop that only writes never yields to `refresh`.
+    else if (this.isFarBehind(log)) this.unload()
+    return after
+  }
+
+  catchUp(): void {
+    if (this.committed[0] !== this.position) this.follow()
+  }
+
+  /** The result holds until the next call into any tree. */
+  get(lookup: Lookup): Found | undefined {
+    if (this.committed[0] !== this.position) this.follow()
+    const { memtables } = this.chain
+    let outcome = UNKNOWN
+    for (let age = 0; outcome === UNKNOWN && age < memtables.length; age++) {
+      const memtable = memtables[age]
+      outcome = memtable.get(lookup, memtable.indexedBytes, memtable.tombstones, found)
+    }
+    const tables = this.tables as TableSet
+    if (outcome === UNKNOWN ? !tables.get(lookup, found) : outcome !== PRESENT) return undefined
+    return found.expiresAtMs === 0 || found.expiresAtMs > Date.now() ? found : undefined
+  }
+
+  /** The caller must release it. */
+  view(): View {
+    this.catchUp()
+    return new View(this.position, this.chain.memtables, this.tables as TableSet, this.deadRanges)
+  }
+
+  version(): Version {
+    this.catchUp()
+    return this.latest
+  }
+
+  /** For a timer. If nothing was read since the last call, it lets go of what has gone stale. */
+  refresh(): void {
+    if (this.log !== undefined && !this.isClosed && this.position === this.positionAtRefresh) {
+      if (this.log.board[EDIT_NUMBER] > this.latest.editNumber) this.unload()
+      this.chain.dropSpare()
+    }
+    this.positionAtRefresh = this.position
+  }
+
+  stats(): { memtables: number; memtableBytes: number } {
+    const { memtables } = this.chain
+    const memtableBytes = memtables.reduce((sum, memtable) => sum + memtable.length, 0)
+    return { memtables: memtables.length, memtableBytes }
+  }
+
+  /** Leaves the log open. Views stay usable until they are released. */
+  close(): void {
+    this.isClosed = true
+    this.committed = new Float64Array(1)
+    this.unload()
+    this.chain.dropSpare()
+  }
+
+  onPut(bytes: Buffer, keyStart: number, keyEnd: number): void {
+    this.deadRanges.notePut(bytes, keyStart, keyEnd)
+  }
+
+  onEdit(bytes: Buffer, start: number, end: number): void {
+    const edit = decodeEdit(bytes, start, end, this.directory)
+    this.latest = applyEdit(this.latest, edit, this.directory)
+  }
+
+  private follow(): void {
+    try {
+      if (this.isClosed) throw this.notWritable()
+      if (this.position === UNLOADED || (this.log && this.isFarBehind(this.log))) this.reload()
+      while (!this.tryToFollow()) {
+        const stale = this.latest
+        const stalePosition = this.chain.endPosition
+        this.reload()
+        const hasMoved =
+          this.latest.editNumber > stale.editNumber || this.latest.flushedPosition > stalePosition
+        if (!hasMoved) throw logOutOfStep(this.directory)
+      }
+    } catch (error) {
+      this.unload()
+      throw error
+    }
+    this.position = this.chain.endPosition
+    this.deadRanges.position = this.position
+  }
+
+  /** False if maintenance has removed something that this needs, so that it has to reload. */
+  private tryToFollow(): boolean {
+    const { log, chain } = this
+    for (let incomplete: Version | undefined; ; ) {
+      const committed = this.committed[0]
+      if (committed < chain.endPosition) return false
+      if (log !== undefined && !chain.follow(log, committed, this)) return false
+      if (this.tables?.version === this.latest) return true
+      try {
+        this.openTables()
+      } catch (error) {
+        // The edit that removed a file is in the log by now, so the same version cannot fail twice.
+        if (!(error instanceof MissingFileError) || incomplete === this.latest) throw error
+        incomplete = this.latest
+        continue
+      }
+      const { flushedPosition } = this.latest
+      chain.dropBefore(flushedPosition)
+      if (chain.startPosition >= flushedPosition) return true
+      // A flush on demand ended inside a memtable. Its rest is all that is worth keeping.
+      chain.restartAt(flushedPosition)
+    }
+  }
+
+  private openTables(): void {
+    const tables = TableSet.open(this.directory, this.latest, this.tables)
+    this.tables?.release()
+    this.tables = tables
+  }
+
+  private isFarBehind(log: NativeLog): boolean {
+    return log.board[FLUSHED_POSITION] - this.chain.endPosition > RELOAD_DISTANCE_BYTES
+  }
+
+  private reload(): void {
+    this.latest = loadVersion(this.directory)
+    this.chain.restartAt(this.latest.flushedPosition)
+    this.deadRanges = new DeadRanges()
+    if (this.log === undefined) this.committed[0] = this.latest.flushedPosition
+  }
+
+  private unload(): void {
+    this.position = UNLOADED
+    this.chain.restartAt(UNLOADED)
+    this.tables?.release()
+    this.tables = undefined
+  }
+
+  private notWritable(): PmkvError {
+    return this.isClosed
+      ? new PmkvError('PMKV_CLOSED', `The store of ${this.directory} is closed. Open it again.`)
+      : new PmkvError('PMKV_READ_ONLY', `${this.directory} is read-only. Open it for writing.`)
+  }
+}
