@@ -1,0 +1,34 @@
+export const ENGINE_NAMES = ['pmkv', 'lmdb', 'rocksdb', 'leveldb', 'sqlite'] as const
+export type EngineName = (typeof ENGINE_NAMES)[number]
+export type Durability = 'process' | 'power'
+
+/** Nothing if the work is already done, so that a synchronous store never pays for an `await`. */
+export type Pending = Promise<unknown> | undefined
+export type Visitor = (key: string, value: unknown) => void
+
+export interface EngineConfig {
+  folder: string
+  durability: Durability
+  /** The names of each record's fields; absent when values are bytes. */
+  fieldNames: string[] | undefined
+  /** Whether writes should return promises, so that those of several clients can share a commit. */
+  asyncWrites: boolean
+  /** Whether other processes have the folder open too. */
+  shared: boolean
+  /** The store's own options, laid over the ones chosen for it. */
+  options: Record<string, unknown>
+}
+
+/** A store under test. A write is done once it has the configured durability. */
+export interface Engine {
+  /** The store's settings in a few words, for the report. */
+  readonly description: string
+  /** The result need only stay valid until the next call. */
+  get(key: string): unknown
+  put(key: string, value: unknown): Pending
+  putBatch(keys: string[], values: unknown[]): Pending
+  scan(start: string, limit: number, visit: Visitor): Pending
+  shardOf?(key: string): number
+  stats?(): unknown
+  close(): Promise<void>
+}

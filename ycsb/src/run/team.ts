@@ -1,0 +1,102 @@
+import { Child } from './child.ts'
+import { checked, type Summary, summarize } from './measurements.ts'
+import type { Limits } from './pacer.ts'
+import type { Job, Phase } from './session.ts'
+import type * as tasks from './session-tasks.ts'
+
+type Member = Child<typeof tasks>
+
+/** The processes that run one job together. Counts and rates are totals over all of them. */
+export class Team {
+  description = ''
+  readonly #members: Member[]
+
+  static async open(job: Job): Promise<Team> {
+    const team = new Team(job.processes ?? 1)
+    try {
+      // The first creates the store alone: not every peer survives a race to do so.
+      const [first, ...others] = team.#members
+      team.description = await first.call('open', job, 0)
+      await Promise.all(others.map((member, index) => member.call('open', job, index + 1)))
+    } catch (error) {
+      await team.kill()
+      throw error
+    }
+    return team
+  }
+
+  private constructor(size: number) {
+    const module = new URL('session-tasks.js', import.meta.url)
+    this.#members = Array.from({ length: size }, () => new Child<typeof tasks>(module))
+  }
+
+  async plan(phase: Phase, count: number): Promise<void> {
+    await this.#each((member) => member.call('plan', phase, count / this.#members.length))
+  }
+
+  async measure(phase: Phase, limits: Limits = {}): Promise<Summary> {
+    const size = this.#members.length
+    const { operationCount, targetPerSecond } = limits
+    const parts = await this.#each((member, index) =>
+      member.call('measure', phase, {
+        ...limits,
+        operationCount: operationCount && Math.floor((operationCount + index) / size),
+        targetPerSecond: targetPerSecond && targetPerSecond / size,
+      }),
+    )
+    return summarize(parts)
+  }
+
+  async progress(): Promise<number> {
+    const counts = await this.#each((member) => member.call('progress'))
+    return counts.reduce((sum, count) => sum + count)
+  }
+
+  stats(): Promise<unknown> {
+    return this.#members[0].call('stats')
+  }
+
+  /** Stops the processes, background threads and all, so that they take no time from another. */
+  freeze(): void {
+    for (const member of this.#members) member.signal('SIGSTOP')
+  }
+
+  thaw(): void {
+    for (const member of this.#members) member.signal('SIGCONT')
+  }
+
+  /** Closes the store and ends the processes. Returns how long closing took, in milliseconds. */
+  async close(): Promise<number> {
+    this.thaw()
+    try {
+      return Math.max(...(await this.#each((member) => member.call('close'))))
+    } finally {
+      await this.#each((member) => member.end())
+    }
+  }
+
+  async kill(): Promise<void> {
+    await this.#each((member) => member.kill())
+  }
+
+  #each<Result>(action: (member: Member, index: number) => Promise<Result>): Promise<Result[]> {
+    return Promise.all(this.#members.map(action))
+  }
+}
+
+/** Loads the job's records and closes the store. The run time includes the close. */
+export async function loadAndClose(job: Job): Promise<Summary> {
+  const team = await Team.open(job)
+  try {
+    await team.plan('load', job.workload.insertCount)
+    const summary = checked(await team.measure('load'))
+    const runTimeMs = summary.runTimeMs + (await team.close())
+    return {
+      ...summary,
+      runTimeMs,
+      operationsPerSecond: (summary.operationCount / runTimeMs) * 1000,
+    }
+  } finally {
+    await team.kill()
+  }
+}
