@@ -1,0 +1,11 @@
+# shellcheck shell=bash
+# Sourced by every step: the project's root as the working folder, ccache, and a scratch folder.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+# The addon is built in several folders. With these settings they share their objects.
+export PATH=/usr/lib/ccache:$PATH CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1
+export NO_COLOR=1
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT

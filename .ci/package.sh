@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# Packs the project, and installs it in each way that a user can, outside the checkout.
+. "$(dirname "$0")/common.sh"
+
+project=$PWD
+
+new_app() {
+  mkdir "$scratch/$1"
+  cd "$scratch/$1"
+  echo '{ "private": true, "type": "module" }' >package.json
+}
+
+use_it() {
+  rm -rf data
+  cp "$project/examples/quick-start.js" .
+  node quick-start.js | grep -x 'runs: 1'
+  npx --no pmkv compact data
+  npx --no pmkv get data --json-key '["user", 2]' | grep -x '{"name":"Grace"}'
+  node --input-type=commonjs -e "require('pmkv').open('data').putSync('loaded', 'with require')"
+  npx --no pmkv get data loaded | grep -x 'with require'
+}
+
+npm pack --pack-destination "$scratch" --loglevel=warn
+tarball=$(echo "$scratch"/pmkv-*.tgz)
+npx --no -- publint run --strict "$tarball"
+# This rule is about versions of Node that cannot require() an ES module, which "engines" excludes.
+npx --no -- attw "$tarball" --ignore-rules cjs-resolves-to-esm
+
+echo '--- the tarball, without install scripts'
+new_app tarball
+npm install --ignore-scripts "$tarball"
+use_it
+
+echo '--- its install script compiles nothing while the packed binary loads'
+npm rebuild pmkv
+test ! -e node_modules/pmkv/build
+
+echo '--- and builds from source, without the test targets, where it does not'
+for binary in node_modules/pmkv/prebuilds/*/pmkv.node; do echo 'for another system' >"$binary"; done
+(node quick-start.js 2>&1 || true) | grep -m1 PMKV_UNSUPPORTED
+npm rebuild pmkv
+test "$(cd node_modules/pmkv/build/Release && echo ./*.node)" = ./pmkv.node
+use_it
+
+echo '--- a git URL'
+new_app git
+npm install "git+file://$project"
+use_it
