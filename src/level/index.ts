@@ -93,8 +93,8 @@ export class PmkvLevel<KDefault = string, VDefault = string> extends AbstractLev
     options?: StartEndOptions<K>,
   ): Promise<number> {
     await this.open({ passive: true })
-    const encoding = this.keyEncoding(options?.keyEncoding as string)
-    const [gte, lt] = [start, end].map((key) => toBytes(encoding.encode(key)))
+    const encoding = this.keyEncoding(options?.keyEncoding as 'view')
+    const [gte, lt] = [start, end].map((key) => toBytes(encoding.encode(key as Uint8Array)))
     const iterator = this.iterator({ gte, lt, keyEncoding: 'view', valueEncoding: 'view' })
     let sizeBytes = 0
     for await (const [key, value] of iterator) sizeBytes += key.length + (value as Buffer).length

@@ -1,0 +1,107 @@
+import { existsSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { PmkvLevel } from 'pmkv/level'
+import { expect, onTestFinished, test } from 'vitest'
+import { scratchFolder } from '../support/scratch.js'
+
+async function openLevel(options, folder = scratchFolder()) {
+  const db = new PmkvLevel(folder, options)
+  onTestFinished(() => db.close())
+  await db.open()
+  return db
+}
+
+const statsOf = (db) => JSON.parse(db.getProperty('pmkv.stats'))
+const puts = (count) =>
+  Array.from({ length: count }, (_, id) => ({ type: 'put', key: `${1e4 + id}`, value: 'value' }))
+
+test("takes classic-level's options, and has its default durability", async () => {
+  const db = await openLevel({
+    compression: true,
+    cacheSize: 8 << 20,
+    writeBufferSize: 4096,
+    blockSize: 4096,
+    maxOpenFiles: 1000,
+    blockRestartInterval: 16,
+    maxFileSize: 2 << 20,
+    multithreading: true,
+  })
+  await db.put('a', 'b')
+  expect(await db.get('a', { fillCache: false })).toBe('b')
+  expect(await db.iterator({ highWaterMarkBytes: 1 }).all()).toEqual([['a', 'b']])
+  expect(statsOf(db).durability).toBe('process')
+})
+
+test('each kind of write with sync waits for a sync of its own', async ({ skip }) => {
+  const db = await openLevel()
+  skip(statsOf(db).medium !== 'disk', 'the temporary folder is not on a disk')
+  const writes = [
+    () => db.put('a', 'b', { sync: true }),
+    () => db.del('a', { sync: true }),
+    () => db.batch(puts(2), { sync: true }),
+    () => db.batch().put('c', 'd').write({ sync: true }),
+    () => db.sublevel('sub').put('e', 'f', { sync: true }),
+  ]
+  for (const write of writes) {
+    const before = statsOf(db).pool.syncs
+    await write()
+    expect(statsOf(db).pool.syncs).toBeGreaterThan(before)
+  }
+})
+
+test('two handles share a folder', async () => {
+  const first = await openLevel()
+  const second = await openLevel({}, first.location)
+  await first.put('a', '1')
+  expect(second.getSync('a')).toBe('1')
+})
+
+test('a long scan lets the event loop turn, and can be aborted', async () => {
+  const db = await openLevel()
+  await db.batch(puts(5000))
+  const controller = new AbortController()
+  setImmediate(() => controller.abort())
+  const scan = db.iterator({ signal: controller.signal }).nextv(5000)
+  await expect(scan).rejects.toMatchObject({ code: 'LEVEL_ABORTED' })
+})
+
+test('clear with a limit spans many batches', async () => {
+  const db = await openLevel()
+  await db.batch(puts(2600))
+  await db.clear({ limit: 2598, reverse: true })
+  expect(await db.keys().all()).toEqual(['10000', '10001'])
+})
+
+test('approximateSize and compactRange', async () => {
+  const db = await openLevel()
+  await db.batch(puts(100))
+  await db.compactRange('1', '2')
+  expect(statsOf(db).levels.some(({ tables }) => tables > 0)).toBe(true)
+  expect(await db.approximateSize('10010', '10030')).toBe(200)
+})
+
+test('createIfMissing: false leaves no folder behind', async () => {
+  const folder = join(scratchFolder(), 'absent')
+  await expect(openLevel({ createIfMissing: false }, folder)).rejects.toMatchObject({
+    cause: { code: 'PMKV_NOT_A_STORE' },
+  })
+  expect(existsSync(folder)).toBe(false)
+})
+
+test("a folder of LevelDB's is refused, and destroy leaves it alone", async () => {
+  const folder = scratchFolder()
+  writeFileSync(join(folder, 'CURRENT'), 'MANIFEST-000002\n')
+  await expect(openLevel({}, folder)).rejects.toMatchObject({ cause: { code: 'PMKV_NOT_A_STORE' } })
+  await PmkvLevel.destroy(folder)
+  expect(existsSync(join(folder, 'CURRENT'))).toBe(true)
+})
+
+test('destroy removes a closed store, and refuses an open one', async () => {
+  const db = await openLevel()
+  await db.put('a', 'b')
+  await expect(PmkvLevel.destroy(db.location)).rejects.toMatchObject({ code: 'LEVEL_LOCKED' })
+  expect(await db.get('a')).toBe('b')
+  await db.close()
+  await PmkvLevel.destroy(db.location)
+  expect(existsSync(db.location)).toBe(false)
+})

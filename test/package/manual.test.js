@@ -1,0 +1,52 @@
+// Runs the manual's snippets as a reader would paste them.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { inProject, run, runNode } from '../support/run.js'
+import { createApp } from './app.js'
+
+const PAGES = ['README.md', 'docs/adapters.md', 'docs/command.md', 'docs/migrating.md']
+const { scripts } = JSON.parse(readFileSync(inProject('package.json')))
+const env = { ...process.env, FORCE_COLOR: '0' }
+
+function snippetsOf(page) {
+  const text = readFileSync(inProject(page), 'utf8')
+  return Array.from(text.matchAll(/^```(js|sh)\n(.*?)^```$/gms), ([, language, code]) => ({
+    language,
+    code,
+  }))
+}
+
+/** A comment of the form `// => text` or `# => text` is a line that the snippet must print. */
+function promisedLines(code) {
+  return Array.from(code.matchAll(/(?:\/\/|#) => (.*)$/gm), ([, line]) => line)
+}
+
+// These build, test and install the project itself, which .ci/ does. Here they only have to exist.
+function withoutNpmLines(code) {
+  for (const [, name] of code.matchAll(/\bnpm (?:run )?([\w:-]+)/g)) {
+    expect(['ci', 'install', 'pack', ...Object.keys(scripts)]).toContain(name)
+  }
+  return code.replace(/^npm .*$/gm, '')
+}
+
+function runSnippet({ language, code }, cwd) {
+  if (language === 'js') {
+    writeFileSync(join(cwd, 'snippet.mjs'), code)
+    return runNode(['snippet.mjs'], { cwd, env })
+  }
+  const command = `pmkv() { "${process.execPath}" node_modules/pmkv/dist/cli/main.js "$@"; }`
+  const script = `${command}\n${withoutNpmLines(code).replaceAll('npx pmkv', 'pmkv')}`
+  return run('bash', ['-euo', 'pipefail', '-c', script], { cwd, env })
+}
+
+test.each(PAGES)('the snippets of %s run, and print what they say', async (page) => {
+  const cwd = createApp()
+  const snippets = snippetsOf(page)
+  expect(snippets).not.toEqual([])
+  for (const snippet of snippets) {
+    const { status, stdout, stderr } = await runSnippet(snippet, cwd)
+    expect({ status, stderr }, snippet.code).toEqual({ status: 0, stderr: '' })
+    expect(stdout.split('\n')).toEqual(expect.arrayContaining(promisedLines(snippet.code)))
+  }
+})
