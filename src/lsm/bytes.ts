@@ -18,7 +18,7 @@ export function compareBytes(
 ): number {
   const aLength = aEnd - aStart
   const bLength = bEnd - bStart
-  const shared = aLength < bLength ? aLength : bLength
+  const shared = Math.min(aLength, bLength)
   let at = 0
   for (; at + 4 <= shared; at += 4) {
     const aWord = a.getInt32(aStart + at)
@@ -40,7 +40,7 @@ export function compareToKey(
   key: Uint8Array,
 ): number {
   const length = end - start
-  const shared = length < key.length ? length : key.length
+  const shared = Math.min(length, key.length)
   for (let at = 0; at < shared; at++) {
     const difference = bytes[start + at] - key[at]
     if (difference !== 0) return difference

@@ -1,0 +1,123 @@
+import type { Layer } from '../cursor.ts'
+import { type Edit, versionAfter } from '../manifest/edit.ts'
+import { sweep } from '../manifest/sweep.ts'
+import type { Totals, Version } from '../manifest/version.ts'
+import { flush } from './flush.ts'
+import type { Change, Job, Move, Step, Work } from './job.ts'
+import { Merger } from './merger.ts'
+import { NewFiles } from './new-files.ts'
+import { Picker } from './picker.ts'
+import { collectAllGarbage, mergeEverything } from './steps.ts'
+import type { CompactorOptions } from './tuning.ts'
+
+export type { Change, CompactorOptions, Job }
+
+/**
+ * Writes and removes the files of one shard, for the holder of its lease. The caller commits each
+ * change: `editFor`, append the edit to the log, write the checkpoint, `sweep`.
+ */
+export class Compactor {
+  private readonly files: NewFiles
+  private readonly options: CompactorOptions
+
+  constructor(directory: string, options: CompactorOptions) {
+    this.files = new NewFiles(directory)
+    this.options = options
+  }
+
+  /** `layer` runs forward, and holds the log up to `flushedPosition`. A failure leaves no file. */
+  flush(version: Version, layer: Layer, flushedPosition: number): Change {
+    this.files.catchUp(version)
+    return { ...flush(this.files, version, layer), flushedPosition }
+  }
+
+  /** An idle shard also takes on work that helps only readers. */
+  pick(version: Version, nowMs: number, isIdle = false): Job | undefined {
+    const choice = new Picker(version, this.options).pick(nowMs, isIdle)
+    return choice && { ...choice, version, nowMs }
+  }
+
+  /** One job that leaves a single sorted run, with no deletion, nothing expired and little garbage. */
+  pickFull(version: Version, nowMs: number): Job | undefined {
+    const steps = mergeEverything(version, this.options, nowMs)
+    if (steps.length === 0 && collectAllGarbage(version).length === 0) return undefined
+    return { reason: 'full', version, nowMs, steps }
+  }
+
+  /** When expiry alone will make a job due, or Infinity. */
+  nextExpiryMs(version: Version): number {
+    const never = Number.POSITIVE_INFINITY
+    return version.levels
+      .flat()
+      .reduce((ms, table) => Math.min(ms, table.staleAtMs || never), never)
+  }
+
+  /** One job at a time. Flushes may be committed wherever it yields, and `return()` abandons it. */
+  *run(job: Job): Work {
+    this.files.catchUp(job.version)
+    try {
+      const merged = yield* this.runSteps(job, job.version, job.steps)
+      if (job.reason === 'full') yield* this.runSteps(job, merged, collectAllGarbage(merged))
+    } finally {
+      this.files.disownUnpublished()
+    }
+  }
+
+  editFor(current: Version, change: Change): Edit {
+    const edit = this.numbered(current, change)
+    for (const { table } of edit.addedTables) this.files.publish(table.number, edit.number)
+    for (const blob of edit.addedBlobs) this.files.publish(blob.number, edit.number)
+    return edit
+  }
+
+  /** Spares the files of a running job, and those of this compactor's edits after `durable`. */
+  sweep(durable: Version): void {
+    sweep(this.files.directory, durable, this.files.pendingAfter(durable))
+  }
+
+  /** Returns the version as this job alone would leave it. Flushes only add newer files above. */
+  private *runSteps(
+    job: Job,
+    start: Version,
+    steps: readonly Step[],
+  ): Generator<Change | undefined, Version, void> {
+    let version = start
+    for (const step of steps) {
+      for (const change of this.perform(step, version, job.nowMs)) {
+        const compactions = version === job.version ? 1 : 0
+        yield change && { ...change, totals: { ...change.totals, compactions } }
+        if (change === undefined) continue
+        version = versionAfter(version, this.numbered(version, change), this.files.directory)
+      }
+    }
+    return version
+  }
+
+  private perform(step: Step, version: Version, nowMs: number): Iterable<Change | undefined> {
+    if ('moved' in step) return [changeFor(step)]
+    return new Merger(this.files, this.options, version, step, nowMs).run()
+  }
+
+  private numbered(version: Version, change: Change): Edit {
+    const totals = { ...version.totals }
+    for (const name of Object.keys(totals) as (keyof Totals)[]) {
+      totals[name] += change.totals[name] ?? 0
+    }
+    return {
+      ...change,
+      number: version.editNumber + 1,
+      flushedPosition: change.flushedPosition ?? version.flushedPosition,
+      nextFileNumber: Math.max(this.files.nextNumber, version.nextFileNumber),
+      totals,
+    }
+  }
+}
+
+function changeFor({ level, moved }: Move): Change {
+  return {
+    removedTables: moved.map((table) => table.number),
+    addedTables: moved.map((table) => ({ level, table })),
+    addedBlobs: [],
+    totals: {},
+  }
+}

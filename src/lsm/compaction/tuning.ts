@@ -1,0 +1,29 @@
+import type { Version } from '../manifest/version.ts'
+import type { Compression } from '../table/compression.ts'
+import { sizeOf } from '../table/table-meta.ts'
+
+export interface CompactorOptions {
+  /** Every size here scales from it. */
+  readonly memtableSizeBytes: number
+  readonly compression: Compression
+}
+
+const MIB = 1024 * 1024
+
+/** A flush cuts its tables and blob files here. */
+export const MAX_FLUSH_FILE_BYTES = 256 * MIB
+
+/** Grows with the shard, so that a small memtable does not mean thousands of files. */
+export function tableTargetBytes(version: Version, memtableSizeBytes: number): number {
+  return Math.min(Math.max(memtableSizeBytes, sizeOf(version.levels.flat()) / 64), 64 * MIB)
+}
+
+export function blobTargetBytes(version: Version, memtableSizeBytes: number): number {
+  const targetBytes = Math.max(2 * memtableSizeBytes, sizeOf(version.blobs) / 64)
+  return Math.min(targetBytes, MAX_FLUSH_FILE_BYTES)
+}
+
+/** A smaller file is merged into its neighbours when the chance comes. */
+export function smallFileBytes(memtableSizeBytes: number): number {
+  return Math.min(memtableSizeBytes, 64 * MIB) / 4
+}

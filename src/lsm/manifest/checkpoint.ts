@@ -1,0 +1,64 @@
+// The checkpoint file:  file header | the edit from no files to this version | CRC32C of both (4)
+
+import { join } from 'node:path'
+import { corruptFile } from '../../errors.ts'
+import { native } from '../../native/binding.ts'
+import { ByteSink } from '../table/byte-sink.ts'
+import { checkFileHeader, FILE_HEADER_BYTES, fileHeader } from '../table/file-header.ts'
+import { CHECKSUM_BYTES } from '../table/paged-format.ts'
+import { type Edit, versionAfter } from './edit.ts'
+import { decodeEdit, encodeEdit } from './edit-codec.ts'
+import { EMPTY_VERSION, type Version } from './version.ts'
+
+export const CHECKPOINT_NAME = 'MANIFEST'
+export const UNFINISHED_CHECKPOINT_NAME = 'MANIFEST.tmp'
+
+/** Undefined if there is no such file. */
+export function readCheckpoint(directory: string): Version | undefined {
+  const path = join(directory, CHECKPOINT_NAME)
+  const mapping = native.mapFile(path)
+  if (mapping === undefined) return undefined
+  try {
+    const bytes = Buffer.from(mapping.buffer)
+    checkFileHeader('manifest', bytes, path)
+    const end = bytes.length - CHECKSUM_BYTES
+    if (end < FILE_HEADER_BYTES || native.crc32c(bytes, 0, end) !== bytes.readUInt32LE(end)) {
+      throw corruptFile(path, 'it fails its checksum')
+    }
+    return versionAfter(EMPTY_VERSION, decodeEdit(bytes, FILE_HEADER_BYTES, end, path), path)
+  } finally {
+    mapping.close()
+  }
+}
+
+/** Replaces the checkpoint atomically, and durably by the time it returns. */
+export function writeCheckpoint(directory: string, version: Version): void {
+  const sink = new ByteSink()
+  sink.addBytes(fileHeader('manifest'))
+  sink.addBytes(encodeEdit(editFromNothing(version)))
+  sink.addWord(native.crc32c(sink.bytes, 0, sink.length))
+  const unfinished = join(directory, UNFINISHED_CHECKPOINT_NAME)
+  const file = native.createFile(unfinished)
+  try {
+    file.write(sink.bytes, 0, sink.length)
+    file.sync()
+  } finally {
+    file.close()
+  }
+  native.rename(unfinished, join(directory, CHECKPOINT_NAME))
+  native.syncDirectory(directory)
+}
+
+function editFromNothing(version: Version): Edit {
+  return {
+    number: version.editNumber,
+    flushedPosition: version.flushedPosition,
+    nextFileNumber: version.nextFileNumber,
+    totals: version.totals,
+    removedTables: [],
+    addedTables: version.levels.flatMap((tables, level) =>
+      tables.map((table) => ({ level, table })),
+    ),
+    addedBlobs: version.blobs,
+  }
+}

@@ -1,0 +1,133 @@
+import { PmkvError } from '../errors.ts'
+import { danglingReference, readBlob } from './blob/blob-file.ts'
+import { referredFile } from './blob/reference.ts'
+import { DELETED, type Found, type Layer, type Lookup, VALUE } from './cursor.ts'
+import { findRange } from './key-ranges.ts'
+import { runsOf, type Version } from './manifest/version.ts'
+import { sharedBlockCache } from './table/block-cache.ts'
+import type { Entry } from './table/entry.ts'
+import { PagedFile } from './table/paged-file.ts'
+import { Run } from './table/run.ts'
+import { layerOf } from './table/run-cursor.ts'
+import { BlockEntry, Table } from './table/table.ts'
+import type { TableMeta } from './table/table-meta.ts'
+
+export { MissingFileError } from './table/paged-file.ts'
+
+/**
+ * A version opened for reading. Every file is mapped from the start, so unlinking one cannot hurt.
+ * A file is unmapped when the last set that holds it is released.
+ */
+export class TableSet {
+  readonly version: Version
+  private readonly directory: string
+  private readonly tables = new Map<number, Table>()
+  private readonly blobs = new Map<number, PagedFile>()
+  private readonly runs: Run[] = []
+  private readonly entry = new BlockEntry()
+  private references = 1
+
+  /**
+   * Shares the mappings of `previous`, which the caller still releases. Throws MissingFileError if a
+   * file is gone, which is damage only if the newest version names it too.
+   */
+  static open(directory: string, version: Version, previous?: TableSet): TableSet {
+    const set = new TableSet(directory, version)
+    try {
+      set.mapFiles(previous?.references ? previous : undefined)
+    } catch (error) {
+      set.release()
+      throw error
+    }
+    return set
+  }
+
+  private constructor(directory: string, version: Version) {
+    this.directory = directory
+    this.version = version
+  }
+
+  retain(): void {
+    this.checkOpen()
+    this.references++
+  }
+
+  release(): void {
+    if (--this.references !== 0) return
+    for (const table of this.tables.values()) table.file.release()
+    for (const blob of this.blobs.values()) blob.release()
+  }
+
+  /** False if the key is absent or deleted. The caller checks `found.expiresAtMs`. */
+  get(lookup: Lookup, found: Found): boolean {
+    this.checkOpen()
+    const { runs, entry } = this
+    const { bytes, view, start, end } = lookup
+    for (let age = 0; age < runs.length; age++) {
+      const run = runs[age]
+      const table = run.tables[run.tableOf(view, start, end)]
+      if (table.find(lookup, entry, age === runs.length - 1)) {
+        if (entry.kind === DELETED) return false
+        this.readValue(entry, found)
+        return true
+      }
+      const ranges = table.deletedRanges()
+      if (ranges.length > 0 && findRange(ranges, bytes, start, end) !== undefined) return false
+    }
+    return false
+  }
+
+  /** New cursors, newest first. They may be used until the set is released. */
+  layers(reverse: boolean): Layer[] {
+    this.checkOpen()
+    return this.runs.map((run) => layerOf(run, reverse))
+  }
+
+  /** Points `found` at the value of an entry that is not a deletion, wherever the value is kept. */
+  readValue(entry: Entry, found: Found): void {
+    if (entry.kind !== VALUE) {
+      const blob = this.blobs.get(referredFile(entry))
+      if (blob === undefined) throw danglingReference(this.pathHolding(entry))
+      readBlob(blob, entry, found)
+      return
+    }
+    found.bytes = entry.bytes
+    found.view = entry.view
+    found.start = entry.valueStart
+    found.end = entry.valueEnd
+    found.expiresAtMs = entry.expiresAtMs
+  }
+
+  private mapFiles(previous: TableSet | undefined): void {
+    for (const run of runsOf(this.version.levels)) {
+      this.runs.push(new Run(run.map((meta) => this.mapTable(meta, previous))))
+    }
+    for (const meta of this.version.blobs) {
+      const shared = previous?.blobs.get(meta.number)
+      shared?.retain()
+      this.blobs.set(meta.number, shared ?? new PagedFile(this.directory, 'blob', meta))
+    }
+  }
+
+  private mapTable(meta: TableMeta, previous: TableSet | undefined): Table {
+    const shared = previous?.tables.get(meta.number)
+    shared?.file.retain()
+    const table = shared ?? new Table(this.directory, meta, sharedBlockCache)
+    this.tables.set(meta.number, table)
+    return table
+  }
+
+  private pathHolding(entry: Entry): string {
+    const table = [...this.tables.values()].find(({ file }) => file.bytes === entry.bytes)
+    return table?.file.path ?? this.directory
+  }
+
+  private checkOpen(): void {
+    if (this.references <= 0) {
+      throw new PmkvError(
+        'PMKV_CLOSED',
+        `The tables in ${this.directory} are closed. Open the store again.`,
+      )
+    }
+  }
+}

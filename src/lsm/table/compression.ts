@@ -1,0 +1,62 @@
+// A block of a compressed table:  its plain length (4) | an LZ4 block
+// A length of zero means that the entries follow as they are.
+
+import { createRequire } from 'node:module'
+import { PmkvError } from '../../errors.ts'
+import type { ByteSink } from './byte-sink.ts'
+import { MAX_ENTRY_BYTES } from './entry.ts'
+import type { PagedFile } from './paged-file.ts'
+
+export type Compression = 'none' | 'lz4'
+
+export const PLAIN_LENGTH_BYTES = 4
+/** A block ends with the entry that takes it past this. */
+export const COMPRESSED_BLOCK_BYTES = 4096
+/** Below this saving, a block is better read in place. */
+const LEAST_SAVING = 1 / 8
+
+interface Lz4 {
+  compressSync(plain: Buffer): Buffer
+  uncompressSync(packed: Uint8Array): Buffer
+}
+
+let loaded: Lz4 | undefined
+
+function lz4(): Lz4 {
+  try {
+    loaded ??= createRequire(import.meta.url)('lz4-napi') as Lz4
+    return loaded
+  } catch (cause) {
+    const message = 'LZ4 compression needs the lz4-napi package, which did not load. Reinstall it.'
+    throw new PmkvError('PMKV_UNSUPPORTED', message, { cause })
+  }
+}
+
+export function packBlock(plain: ByteSink, sink: ByteSink): void {
+  const packed = lz4().compressSync(plain.bytes.subarray(0, plain.length))
+  if (packed.length <= plain.length * (1 - LEAST_SAVING)) {
+    sink.addBytes(packed)
+  } else {
+    sink.addWord(0)
+    sink.addRange(plain.view, 0, plain.length)
+  }
+}
+
+/** For a verified block. */
+export function isPacked(file: PagedFile, start: number): boolean {
+  return file.view.getInt32(start, true) !== 0
+}
+
+export function unpackBlock(file: PagedFile, start: number, end: number): Buffer {
+  const plainBytes = file.view.getUint32(start, true)
+  const library = lz4()
+  if (plainBytes <= COMPRESSED_BLOCK_BYTES + MAX_ENTRY_BYTES) {
+    try {
+      const plain = library.uncompressSync(file.bytes.subarray(start, end))
+      if (plain.length === plainBytes) return plain
+    } catch {
+      // Reported below, like a wrong length.
+    }
+  }
+  throw file.damaged(`the block at ${start} does not decompress`)
+}

@@ -1,0 +1,98 @@
+import { native } from '../../native/binding.ts'
+import type { OutputFile } from '../../native/types.ts'
+import { ByteSink } from './byte-sink.ts'
+import { fileHeader } from './file-header.ts'
+import { type FileMeta, PAGE_BYTES, type PagedKind } from './paged-format.ts'
+
+/** Large enough to hide the system call, and small enough to stay in the processor's cache. */
+const WRITE_BYTES = 256 * 1024
+
+/** Hands out numbered, empty files. */
+export interface FileSource {
+  create(kind: PagedKind): { number: number; file: OutputFile }
+}
+
+/** Writes paged files, one after another, through one buffer. */
+export class PagedWriter {
+  /** The body's next bytes. Add to it directly, and call `drain` now and then. */
+  readonly pending = new ByteSink(2 * WRITE_BYTES)
+  private readonly checksums = new ByteSink()
+  private file: OutputFile | undefined
+  private number = 0
+  private writtenBytes = 0
+
+  get isOpen(): boolean {
+    return this.file !== undefined
+  }
+
+  get fileNumber(): number {
+    return this.number
+  }
+
+  /** The offset in the file of the next byte. */
+  get offset(): number {
+    return this.writtenBytes + this.pending.length
+  }
+
+  open(source: FileSource, kind: PagedKind): void {
+    const { number, file } = source.create(kind)
+    this.file = file
+    this.number = number
+    this.writtenBytes = 0
+    this.checksums.length = 0
+    this.pending.length = 0
+    this.pending.addBytes(fileHeader(kind))
+  }
+
+  /** Adds any number of bytes without growing the buffer. */
+  add(source: DataView, start: number, end: number): void {
+    for (let at = start; at < end; at += WRITE_BYTES) {
+      this.pending.addRange(source, at, Math.min(at + WRITE_BYTES, end))
+      this.drain()
+    }
+  }
+
+  /** Writes out whole pages, if enough have gathered. */
+  drain(): void {
+    const { pending } = this
+    if (pending.length < WRITE_BYTES) return
+    const wholeBytes = pending.length - (pending.length % PAGE_BYTES)
+    this.sumPages(wholeBytes)
+    this.openFile().write(pending.bytes, 0, wholeBytes)
+    pending.bytes.copyWithin(0, wholeBytes, pending.length)
+    pending.length -= wholeBytes
+    this.writtenBytes += wholeBytes
+  }
+
+  /** Ends the file and syncs it, but not its folder. */
+  finish(): FileMeta {
+    const { pending, checksums } = this
+    const file = this.openFile()
+    this.sumPages(pending.length)
+    const digest = native.crc32c(checksums.bytes, 0, checksums.length)
+    pending.addRange(checksums.view, 0, checksums.length)
+    pending.addWord(digest)
+    file.write(pending.bytes, 0, pending.length)
+    file.sync()
+    this.close()
+    return { number: this.number, sizeBytes: this.offset, digest }
+  }
+
+  /** Lets go of the file, finished or not. */
+  close(): void {
+    const { file } = this
+    this.file = undefined
+    file?.close()
+  }
+
+  private sumPages(end: number): void {
+    for (let at = 0; at < end; at += PAGE_BYTES) {
+      this.checksums.addWord(native.crc32c(this.pending.bytes, at, Math.min(at + PAGE_BYTES, end)))
+    }
+  }
+
+  private openFile(): OutputFile {
+    if (this.file === undefined) throw new Error('No file is being written')
+    return this.file
+  }
+}

@@ -1,0 +1,128 @@
+// The disk side of a shard, driven the way the maintenance worker drives it, and its model.
+import { viewOf } from '../../src/lsm/bytes.ts'
+import { Compactor } from '../../src/lsm/compaction/compactor.ts'
+import { DELETED, VALUE } from '../../src/lsm/cursor.ts'
+import { hashKey } from '../../src/lsm/hash.ts'
+import { writeCheckpoint } from '../../src/lsm/manifest/checkpoint.ts'
+import { applyEdit } from '../../src/lsm/manifest/edit.ts'
+import { decodeEdit, encodeEdit } from '../../src/lsm/manifest/edit-codec.ts'
+import { EMPTY_VERSION } from '../../src/lsm/manifest/version.ts'
+import { MergeCursor } from '../../src/lsm/merge-cursor.ts'
+import { TableSet } from '../../src/lsm/table-set.ts'
+import { bytesOf, layerOf } from './array-layer.js'
+
+export function lookupOf(key) {
+  const bytes = bytesOf(`..${key}`)
+  const view = viewOf(bytes)
+  return { bytes, view, start: 2, end: bytes.length, hash: hashKey(view, 2, bytes.length) }
+}
+
+const hasExpired = ({ expiresAtMs }, nowMs) => expiresAtMs !== 0 && expiresAtMs <= nowMs
+
+export function get(tables, key, nowMs = 0) {
+  const found = {}
+  if (!tables.get(lookupOf(key), found) || hasExpired(found, nowMs)) return undefined
+  return found.bytes.toString('latin1', found.start, found.end)
+}
+
+export function scan(tables, { from, reverse = false, limit = Infinity, nowMs = 0 } = {}) {
+  const cursor = new MergeCursor(tables.layers(reverse), reverse)
+  const found = {}
+  const pairs = []
+  cursor.seek(from === undefined ? undefined : bytesOf(from))
+  for (; cursor.valid && pairs.length < limit; cursor.next()) {
+    if (cursor.kind === DELETED || hasExpired(cursor, nowMs)) continue
+    if (cursor.kind === VALUE && cursor.valueEnd - cursor.valueStart >= 8192) {
+      throw new Error('A large value is inline')
+    }
+    tables.readValue(cursor, found)
+    pairs.push([
+      cursor.bytes.toString('latin1', cursor.keyStart, cursor.keyEnd),
+      found.bytes.toString('latin1', found.start, found.end),
+    ])
+  }
+  return pairs
+}
+
+export class DiskShard {
+  version = EMPTY_VERSION
+  nowMs = 0
+
+  constructor(directory, options = {}) {
+    this.directory = directory
+    this.options = { memtableSizeBytes: 64 * 1024, compression: 'none', ...options }
+    this.compactor = new Compactor(directory, this.options)
+  }
+
+  /** Takes what `layerOf` takes. */
+  flush(entries, ranges = []) {
+    const position = this.version.flushedPosition + 1
+    this.commit(this.compactor.flush(this.version, layerOf(entries, { ranges }), position))
+  }
+
+  commit(change) {
+    const record = encodeEdit(this.compactor.editFor(this.version, change))
+    this.version = applyEdit(this.version, decodeEdit(record, 0, record.length, 'log'), 'log')
+    this.compactor.sweep(this.version)
+  }
+
+  checkpoint() {
+    writeCheckpoint(this.directory, this.version)
+  }
+
+  run(job) {
+    for (const change of this.compactor.run(job)) if (change) this.commit(change)
+  }
+
+  /** Runs jobs until none is due, and returns their reasons. */
+  settle(isIdle = false) {
+    const reasons = []
+    for (;;) {
+      const job = this.compactor.pick(this.version, this.nowMs, isIdle)
+      if (job === undefined) return reasons
+      if (reasons.push(job.reason) > 1000) throw new Error(`Compaction never ends: ${job.reason}`)
+      this.run(job)
+    }
+  }
+
+  compactFully() {
+    const job = this.compactor.pickFull(this.version, this.nowMs)
+    if (job) this.run(job)
+  }
+
+  read(use) {
+    const tables = TableSet.open(this.directory, this.version)
+    try {
+      return use(tables)
+    } finally {
+      tables.release()
+    }
+  }
+
+  get(key) {
+    return this.read((tables) => get(tables, key, this.nowMs))
+  }
+
+  scan(options) {
+    return this.read((tables) => scan(tables, { nowMs: this.nowMs, ...options }))
+  }
+
+  get tables() {
+    return this.version.levels.flat()
+  }
+}
+
+export const keyAt = (index) => `key${String(index).padStart(7, '0')}`
+
+/** Entries for the keys from `start` up to `end`. */
+export function entriesOf(
+  start,
+  end,
+  valueAt = (index) => `value${index}`.padEnd(100, '.'),
+  expiresAtMs,
+) {
+  return Array.from({ length: end - start }, (_, offset) => {
+    const index = start + offset
+    return [keyAt(index), valueAt(index), expiresAtMs]
+  })
+}
