@@ -38,12 +38,15 @@ export function encodeMsgpack(value: unknown, out: ByteWriter): void {
     throw new PmkvError('PMKV_INVALID_VALUE', message, { cause })
   }
   const { start, end } = packed
+  const fits = end - start <= MAX_PACKED_BYTES
+  if (fits) {
+    if (check.hasMap) out.appendByte(HOLDS_MAPS)
+    out.reserve(end - start)
+    copyBytes(packed.dataView, start, end, out.view, out.length)
+    out.length += end - start
+  }
   if (packed.length > MAX_KEPT_BUFFER_BYTES) letGoOf(packed)
-  if (end - start > MAX_PACKED_BYTES) throw valueTooLarge()
-  if (check.hasMap) out.appendByte(HOLDS_MAPS)
-  out.reserve(end - start)
-  copyBytes(packed.dataView, start, end, out.view, out.length)
-  out.length += end - start
+  if (!fits) throw valueTooLarge()
 }
 
 export function decodeMsgpack(bytes: Buffer, start: number, end: number, view?: DataView): unknown {

@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import { PmkvError } from '../errors.ts'
 import { MAX_DEPTH, MAX_VALUE_BYTES, nestedTooDeeply, valueTooLarge } from './limits.ts'
 import { describeType, hasLoneSurrogate } from './text.ts'
@@ -62,6 +63,7 @@ export class ValueCheck {
     const { toJSON } = value as { toJSON?: unknown }
     const json: unknown = typeof toJSON === 'function' ? toJSON.call(value) : value
     if (json !== value) {
+      if ((json === undefined && depth === 0) || types.isDate(value)) throw unencodable(value)
       if (depth > MAX_DEPTH) throw nestedTooDeeply('value')
       // Only a chain of toJSON calls, which may be endless, counts as nesting.
       const isChain = typeof (json as { toJSON?: unknown } | null)?.toJSON === 'function'

@@ -7,7 +7,7 @@ import {
   IS_SETTLED,
   PRESSURE,
 } from '../board.ts'
-import { Compactor } from '../compaction/compactor.ts'
+import { type Change, Compactor, type Job } from '../compaction/compactor.ts'
 import { writePressure } from '../compaction/pressure.ts'
 import { writeCheckpoint } from '../manifest/checkpoint.ts'
 import { applyEdit } from '../manifest/edit.ts'
@@ -20,9 +20,6 @@ import { RecordStream } from '../record-stream.ts'
 import { LogAppender, takeWriter } from '../record-writer.ts'
 import { loadVersion, logOutOfStep } from '../shard-version.ts'
 import type { ShardConfig } from './shard-config.ts'
-
-type Change = Parameters<Compactor['editFor']>[1]
-type Job = Parameters<Compactor['run']>[0]
 
 /** How much flushed log is kept while a change feed is open. */
 const FEED_LAG_BYTES = 64 * 1024 * 1024

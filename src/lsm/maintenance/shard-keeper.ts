@@ -48,6 +48,8 @@ export class ShardKeeper {
   private appendedBytes = 0
   private isLocked = false
   private didFlushLast = false
+  private mayStartCompaction = false
+  private isCompactingAll = false
   private compaction: Generator<void, void> | undefined
   private readonly pending: Pending[] = []
 
@@ -59,7 +61,7 @@ export class ShardKeeper {
   }
 
   get isCompacting(): boolean {
-    return this.compaction !== undefined
+    return this.compaction !== undefined || this.isCompactingAll
   }
 
   get hasRequests(): boolean {
@@ -77,13 +79,14 @@ export class ShardKeeper {
 
   /** A failure goes to `onFailure`, to the board, and to every pending request. */
   step(mayStartCompaction: boolean, isQuiet: boolean): Progress {
+    this.mayStartCompaction = mayStartCompaction
     try {
       const lease = this.lease ?? this.takeLease()
       if (lease === undefined) return 'blocked'
       if (this.pending.length > 0 && !this.isFlushesTurn(lease)) this.advanceRequest(lease)
       else if (lease.isFlushDue) lease.flushNext()
       else if (this.compaction !== undefined) this.advanceCompaction(this.compaction)
-      else return this.startCompaction(lease, mayStartCompaction, isQuiet)
+      else return this.startCompaction(lease, isQuiet)
       return 'busy'
     } catch (error) {
       this.fail(failureOf(error, this.config.directory))
@@ -129,9 +132,9 @@ export class ShardKeeper {
     this.isLocked = false
   }
 
-  private startCompaction(lease: Lease, mayStart: boolean, isQuiet: boolean): Progress {
+  private startCompaction(lease: Lease, isQuiet: boolean): Progress {
     const job = lease.compactor.pick(lease.version, Date.now(), isQuiet)
-    if (job !== undefined && mayStart && !this.isLeaseWanted()) {
+    if (job !== undefined && this.mayStartCompaction && !this.isLeaseWanted()) {
       this.compaction = lease.compact(job)
       return 'busy'
     }
@@ -171,9 +174,7 @@ export class ShardKeeper {
         return failureOf(error, request.target)
       }
     } else if (request.kind === 'compact') {
-      this.abandonCompaction()
-      const job = lease.compactor.pickFull(lease.version, Date.now())
-      if (job !== undefined) yield* lease.compact(job)
+      yield* this.compactAll(lease)
     } else if (request.kind === 'close') {
       while (this.isUntidy(lease)) {
         const job = lease.compactor.pick(lease.version, Date.now(), true)
@@ -182,6 +183,19 @@ export class ShardKeeper {
       }
     }
     return undefined
+  }
+
+  private *compactAll(lease: Lease): Generator<void, void> {
+    this.abandonCompaction()
+    while (!this.mayStartCompaction) yield
+    const job = lease.compactor.pickFull(lease.version, Date.now())
+    if (job === undefined) return
+    this.isCompactingAll = true
+    try {
+      yield* lease.compact(job)
+    } finally {
+      this.isCompactingAll = false
+    }
   }
 
   /** Short-lived programs may never run a compaction in the background. */
