@@ -57,6 +57,17 @@ export class BlockIndex {
     return this.file.view.getInt32(fence, true)
   }
 
+  /** A key that is after every earlier block's keys, and not after any of this block's. */
+  separatorOf(block: number): Buffer {
+    const { file, separatorsAt } = this
+    const fence = this.fencesAt + block * FENCE_BYTES
+    file.verify(fence, fence + 2 * FENCE_BYTES)
+    const start = separatorsAt + file.view.getInt32(fence + 4, true)
+    const end = separatorsAt + file.view.getInt32(fence + FENCE_BYTES + 4, true)
+    file.verify(start, end)
+    return Buffer.from(file.bytes.subarray(start, end))
+  }
+
   /** The only block that can hold the key. Earlier blocks hold smaller keys, later ones larger. */
   blockOf(key: DataView, start: number, end: number): number {
     const { file, separatorsAt, fencesAt } = this

@@ -73,6 +73,10 @@ export class PagedFile {
     if (this.verifiedPages[offset >> PAGE_SHIFT] === 0) this.verifyPage(offset >> PAGE_SHIFT)
   }
 
+  verifyAll(): void {
+    this.verify(0, this.bodyBytes)
+  }
+
   damaged(cause: string): PmkvError {
     return corruptFile(this.path, cause)
   }
