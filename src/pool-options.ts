@@ -1,3 +1,14 @@
+import type { NativePoolOptions } from './native/types.ts'
+import {
+  checkFields,
+  type Given,
+  invalidOption,
+  optionalBoolean,
+  optionalChoice,
+  optionalInteger,
+  requiredPath,
+} from './option-checks.ts'
+
 export type Durability = 'power' | 'process'
 
 export interface PoolOptions {
@@ -9,4 +20,64 @@ export interface PoolOptions {
   emulate?: boolean
   /** The share of the pool that may be dirty before it is flushed: above 0, up to 1. */
   watermark?: number
+}
+
+/** The options that go to the addon as they are, whichever pool is opened. */
+export type PoolTuning = Omit<
+  NativePoolOptions,
+  'paths' | 'sizeBytes' | 'emulate' | 'create' | 'privateVolumes'
+>
+
+/** Checked pool options. What the caller left out is undefined. */
+export interface PoolSettings {
+  paths: string[] | undefined
+  sizeBytes: number | undefined
+  emulate: boolean | undefined
+  tuning: PoolTuning
+}
+
+/** Fits the 64 MiB that Docker gives /dev/shm. */
+export const DEFAULT_POOL_BYTES = 48 * 2 ** 20
+
+export const POOL_OPTION_NAMES: readonly string[] = ['path', 'size', 'emulate', 'watermark']
+
+/** `prefix` goes before an option's name in errors. `otherNames` are fields that the caller reads. */
+export function parsePoolOptions(
+  options: unknown,
+  prefix: string,
+  otherNames: readonly string[] = [],
+): PoolSettings {
+  const given = checkFields(options, [...POOL_OPTION_NAMES, ...otherNames], prefix)
+  return {
+    paths: parsePaths(`${prefix}path`, given.path),
+    sizeBytes: optionalInteger(`${prefix}size`, given.size, 1, Number.MAX_SAFE_INTEGER),
+    emulate: optionalBoolean(`${prefix}emulate`, given.emulate),
+    tuning: parseTuning(given, prefix),
+  }
+}
+
+export function parseDurability(value: unknown): Durability {
+  return optionalChoice<Durability>('durability', value, ['power', 'process']) ?? 'power'
+}
+
+function parsePaths(name: string, value: unknown): string[] | undefined {
+  if (value === undefined) return undefined
+  if (!Array.isArray(value)) return [requiredPath(name, value)]
+  const paths = Array.from(value, (path) => requiredPath(name, path))
+  if (paths.length === 0 || new Set(paths).size < paths.length) {
+    throw invalidOption(name, 'a path or a list of different paths', value)
+  }
+  return paths
+}
+
+function parseTuning(given: Given, prefix: string): PoolTuning {
+  const tuning: PoolTuning = {}
+  const { watermark } = given
+  if (watermark !== undefined) {
+    if (typeof watermark !== 'number' || !(watermark > 0 && watermark <= 1)) {
+      throw invalidOption(`${prefix}watermark`, 'a number above 0, up to 1', watermark)
+    }
+    tuning.watermark = watermark
+  }
+  return tuning
 }

@@ -1,9 +1,11 @@
 // The public types of `pmkv`. docs/api.md describes their behaviour.
-import type { Medium, PoolStats } from '../native/types.ts'
+import type { Key } from '../codec/key.ts'
+import type { Encoding } from '../codec/value.ts'
+import type { Medium } from '../native/types.ts'
 import type { Durability, PoolOptions } from '../pool-options.ts'
+import type { Stats } from './stats-types.ts'
 
-export type Key = string | number | bigint | boolean | Uint8Array | readonly Key[]
-export type Encoding = 'msgpack' | 'binary' | 'utf8'
+export type { Encoding, Key }
 export type Compression = 'none' | 'lz4'
 
 export interface Options {
@@ -91,8 +93,6 @@ export interface Transaction<V = unknown> extends Reader<V> {
   family<F = unknown>(name: string, options?: FamilyOptions): Transaction<F>
 }
 
-export type Updater<V> = (old: V | undefined) => V | undefined
-
 /** A key space. The store itself is the one without a name. */
 export interface Family<V = unknown> extends Reader<V> {
   readonly encoding: Encoding
@@ -106,7 +106,7 @@ export interface Family<V = unknown> extends Reader<V> {
   deleteRange(bounds?: Bounds): Promise<void>
   deleteRangeSync(bounds?: Bounds): void
 
-  /** `change` may run more than once. Returning undefined deletes the key. */
+  /** `change` may run more than once. Undefined deletes the key. Without options its expiry stays. */
   update<R extends V | undefined>(
     key: Key,
     change: (old: V | undefined) => R,
@@ -138,28 +138,11 @@ export interface Store<V = unknown> extends Family<V>, Disposable, AsyncDisposab
   dropFamily(name: string): Promise<void>
   dropFamilySync(name: string): void
 
-  checkpoint(directory: string): Promise<void>
+  checkpoint(directory: string | URL): Promise<void>
   compact(): Promise<void>
   /** Makes all earlier writes survive a power cut, in every mode. */
   sync(): Promise<void>
   stats(): Stats
   shardOf(key: Key): number
   close(): Promise<void>
-}
-
-export interface LevelStats {
-  level: number
-  tables: number
-  bytes: number
-}
-
-export interface Stats {
-  medium: Medium
-  durability: Durability
-  /** Summed over the shards. */
-  levels: LevelStats[]
-  amplification: { read: number; write: number; space: number }
-  stalls: { count: number; totalMs: number }
-  /** Null while no one has the store open for writing. */
-  pool: PoolStats | null
 }

@@ -1,0 +1,225 @@
+import { clearInterval, setInterval } from 'node:timers'
+import { PmkvError } from '../errors.ts'
+import type { Tree } from '../lsm/tree.ts'
+import type { View } from '../lsm/view.ts'
+import { native } from '../native/binding.ts'
+import type { Medium } from '../native/types.ts'
+import type { Durability } from '../pool-options.ts'
+import type { AttachWatch } from './folder/attach-signal.ts'
+import type { Site } from './folder/attachment.ts'
+import { visitClosedStore } from './folder/membership.ts'
+import { isVolatile } from './folder/pool-choice.ts'
+import type { Settings, Shape } from './options.ts'
+import { Pins, releaseViews } from './read/pins.ts'
+import { EVERY_SHARD, Router } from './router.ts'
+import { openTrees, Session } from './session.ts'
+import { Turns } from './transaction/turns.ts'
+import { InFlight, RESOLVED } from './waiting.ts'
+import type { ShardWriter } from './write/shard-writer.ts'
+
+const HOUSEKEEPING_INTERVAL_MS = 1000
+/** `close` gives up on running transactions once none has ended for this long. */
+const TRANSACTION_PATIENCE_MS = 1000
+
+// In this order, so that each check on a hot path is one comparison.
+const WRITABLE = 0
+const READ_ONLY = 1
+/** Read-only on a closed store: it has no logs, and watches for someone to open the store. */
+const WATCHING = 2
+/** New calls are refused, while those in flight finish. */
+const CLOSING = 3
+const CLOSED = 4
+
+/** The state behind one handle, which its families, snapshots and transactions share. */
+export class Core {
+  readonly directory: string
+  readonly settings: Settings
+  readonly shape: Shape
+  readonly router: Router
+  readonly pins = new Pins()
+  readonly turns = new Turns()
+  readonly counts = { conflicts: 0 }
+  readonly transactions = new InFlight()
+  /** Syncs, compactions and checkpoints. */
+  readonly jobs = new InFlight()
+  session: Session | undefined = undefined
+  trees: Tree[] = []
+  writers: ShardWriter[] = []
+  medium: Medium = 'disk'
+  /** Counts the times that `trees` was replaced. */
+  generation = 0
+  #state = CLOSED
+  #watch: AttachWatch | undefined = undefined
+  #closed: Promise<void> | undefined = undefined
+  readonly #housekeeping: NodeJS.Timeout
+
+  constructor(directory: string, settings: Settings) {
+    this.directory = directory
+    this.settings = settings
+    this.shape = settings.readOnly ? this.#loadForReading() : this.#join()
+    this.router = new Router(this.shape)
+    this.#housekeeping = setInterval(() => {
+      this.pins.watchOwners()
+      for (const tree of this.trees) tree.refresh()
+    }, HOUSEKEEPING_INTERVAL_MS).unref()
+  }
+
+  get durability(): Durability {
+    return isVolatile(this.medium) ? 'process' : this.settings.durability
+  }
+
+  /** For calls that need neither the log nor the tables. */
+  checkOpen(): void {
+    if (this.#state >= CLOSING) throw this.closedError()
+  }
+
+  checkReadable(): void {
+    if (this.#state < WATCHING) return
+    this.checkOpen()
+    this.followWriters()
+  }
+
+  checkWritable(): void {
+    if (this.#state === WRITABLE) return
+    this.checkOpen()
+    this.checkNotReadOnly()
+  }
+
+  /** For work that began before `close` was called. */
+  checkUsable(): void {
+    if (this.#state === CLOSED) throw this.closedError()
+  }
+
+  checkNotReadOnly(): void {
+    if (!this.settings.readOnly) return
+    const message = `${this.directory} was opened with readOnly. Open it without, to write.`
+    throw new PmkvError('PMKV_READ_ONLY', message)
+  }
+
+  closedError(): PmkvError {
+    return new PmkvError('PMKV_CLOSED', `The store ${this.directory} is closed. Open it again.`)
+  }
+
+  treeOf(shard: number): Tree {
+    this.checkReadable()
+    return this.trees[shard]
+  }
+
+  writerOf(shard: number): ShardWriter {
+    this.checkWritable()
+    return this.writers[shard]
+  }
+
+  /** Of one shard, or of EVERY_SHARD. The caller releases them. */
+  takeViews(shard: number): View[] {
+    if (shard !== EVERY_SHARD) return [this.treeOf(shard).view()]
+    this.checkReadable()
+    const views: View[] = new Array(this.trees.length)
+    try {
+      // The catalog's shard comes last, so a family that it lists has lost no key to a drop.
+      for (let at = views.length - 1; at >= 0; at--) views[at] = this.trees[at].view()
+      return views
+    } catch (error) {
+      releaseViews(views)
+      throw error
+    }
+  }
+
+  /** On a closed store: loads it anew if someone has opened it since. */
+  followWriters(): void {
+    if (this.#watch?.hasFired()) this.#loadForReading()
+  }
+
+  /** Opens the logs of a closed store, for those who have to follow them. */
+  requireSession(): Session {
+    this.checkOpen()
+    if (this.session === undefined) this.#join()
+    return this.session as Session
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#windDownAndFinish()
+    return this.#closed
+  }
+
+  closeSync(): void {
+    this.#closed ??= RESOLVED
+    if (this.#state === CLOSED) return
+    try {
+      this.#stop()
+    } finally {
+      this.#finish()
+    }
+  }
+
+  async #windDownAndFinish(): Promise<void> {
+    this.#state = CLOSING
+    await this.transactions.drained(TRANSACTION_PATIENCE_MS)
+    await this.jobs.drained()
+    if (this.#state === CLOSED) return
+    try {
+      this.#stop()
+      await this.session?.windDown()
+    } finally {
+      this.#finish()
+    }
+  }
+
+  #stop(): void {
+    this.#state = CLOSED
+    clearInterval(this.#housekeeping)
+    this.pins.releaseAll()
+    this.session?.feeds.endAll()
+  }
+
+  #finish(): void {
+    this.#unload()
+    this.session?.finish()
+  }
+
+  #loadForReading(): Shape {
+    const visit = visitClosedStore(this.directory, this.#laterSettings(), loadTrees)
+    if (visit === undefined) return this.#join()
+    this.#unload()
+    this.trees = visit.loaded
+    this.#watch = visit.watch
+    this.medium = native.isInMemory(this.directory) ? 'memory' : 'disk'
+    if (this.#state !== CLOSING) this.#state = WATCHING
+    return visit.site.shape
+  }
+
+  #join(): Shape {
+    const session = new Session(this.directory, this.#laterSettings())
+    this.#unload()
+    this.session = session
+    this.trees = session.trees
+    this.writers = session.writers
+    this.medium = session.membership.attachment.pool.medium
+    if (this.#state !== CLOSING) this.#state = this.settings.readOnly ? READ_ONLY : WRITABLE
+    return session.membership.site.shape
+  }
+
+  /** Once loaded, a handle accepts only a store of the same shape in its folder. */
+  #laterSettings(): Settings {
+    return this.generation === 0 ? this.settings : { ...this.settings, shape: this.shape }
+  }
+
+  #unload(): void {
+    for (const tree of this.trees) tree.close()
+    this.#watch?.close()
+    this.#watch = undefined
+    this.generation++
+  }
+}
+
+/** Maps every table now, since a later writer may delete them. */
+function loadTrees(site: Site): Tree[] {
+  const trees = openTrees(site, [])
+  try {
+    for (const tree of trees) tree.catchUp()
+    return trees
+  } catch (error) {
+    for (const tree of trees) tree.close()
+    throw error
+  }
+}

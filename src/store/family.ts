@@ -1,0 +1,232 @@
+import { encodeBounds, isEmptyRange } from '../codec/bounds.ts'
+import type { Found } from '../lsm/cursor.ts'
+import { lookupKey } from '../lsm/key-lookup.ts'
+import { type RecordWriter, takeWriter } from '../lsm/record-writer.ts'
+import type { View } from '../lsm/view.ts'
+import { checkBounds, checkKeyList, checkRangeOptions, expiryOf } from './arguments.ts'
+import type { Catalog } from './catalog.ts'
+import type { Core } from './core.ts'
+import type { KeySpace } from './key-space.ts'
+import { ChangeFeed } from './read/change-feed.ts'
+import { releaseViews } from './read/pins.ts'
+import { StoreSnapshot } from './read/snapshot.ts'
+import { ViewIterator } from './read/view-iterator.ts'
+import { EVERY_SHARD } from './router.ts'
+import { TransactionRunner } from './transaction/runner.ts'
+import { Update } from './transaction/update.ts'
+import type * as api from './types.ts'
+import { RESOLVED } from './waiting.ts'
+import { encodeBatch } from './write/batch.ts'
+import { type Encode, encodeAndWrite, encodeAndWriteSync } from './write/entry.ts'
+import type { ShardWriter } from './write/shard-writer.ts'
+
+/**
+ * The read and write methods of one key space. The asynchronous writes are not `async` functions,
+ * so that they can return a shared promise and allocate nothing.
+ */
+export class FamilyHandle<V> implements api.Family<V> {
+  readonly #core: Core
+  readonly #catalog: Catalog
+  readonly #space: KeySpace
+
+  constructor(core: Core, catalog: Catalog, space: KeySpace) {
+    this.#core = core
+    this.#catalog = catalog
+    this.#space = space
+  }
+
+  get encoding(): api.Encoding {
+    return this.#space.encoding
+  }
+
+  get(key: api.Key): V | undefined {
+    const found = this.#find(key)
+    return found === undefined ? undefined : (this.#space.decode(found) as V)
+  }
+
+  has(key: api.Key): boolean {
+    return this.#find(key) !== undefined
+  }
+
+  expiresAt(key: api.Key): number | undefined {
+    return this.#find(key)?.expiresAtMs || undefined
+  }
+
+  /** It reads each shard through one view, so it never sees a part of a batch. */
+  getMany(keys: readonly api.Key[]): (V | undefined)[] {
+    checkKeyList(keys)
+    const core = this.#core
+    const space = this.#space
+    core.checkReadable()
+    space.check()
+    const views: (View | undefined)[] = []
+    const values: (V | undefined)[] = []
+    try {
+      for (const key of keys) {
+        const lookup = lookupKey(space.prefix, key)
+        const shard = core.router.shardOf(space, lookup.bytes, 0, lookup.end)
+        views[shard] ??= core.treeOf(shard).view()
+        const found = views[shard].get(lookup)
+        values.push(found === undefined ? undefined : (space.decode(found) as V))
+      }
+      return values
+    } finally {
+      releaseViews(views)
+    }
+  }
+
+  range(options?: api.RangeOptions): api.RangeIterator<[api.Key, V]> {
+    return this.#iterate(options, true)
+  }
+
+  keys(options?: api.RangeOptions): api.RangeIterator<api.Key> {
+    return this.#iterate(options, false)
+  }
+
+  put(key: api.Key, value: V, options?: api.PutOptions): Promise<void> {
+    const writer = takeWriter()
+    try {
+      return this.#encodePut(writer, key, value, options).write(writer)
+    } catch (error) {
+      return Promise.reject(error)
+    } finally {
+      writer.release()
+    }
+  }
+
+  putSync(key: api.Key, value: V, options?: api.PutOptions): void {
+    const writer = takeWriter()
+    try {
+      this.#encodePut(writer, key, value, options).writeSync(writer)
+    } finally {
+      writer.release()
+    }
+  }
+
+  delete(key: api.Key): Promise<void> {
+    return encodeAndWrite((writer) => this.#encodeDelete(writer, key))
+  }
+
+  deleteSync(key: api.Key): void {
+    encodeAndWriteSync((writer) => this.#encodeDelete(writer, key))
+  }
+
+  batch(operations: readonly api.BatchOperation<V>[]): Promise<void> {
+    return encodeAndWrite((writer) => this.#encodeBatch(writer, operations))
+  }
+
+  batchSync(operations: readonly api.BatchOperation<V>[]): void {
+    encodeAndWriteSync((writer) => this.#encodeBatch(writer, operations))
+  }
+
+  async deleteRange(bounds?: api.Bounds): Promise<void> {
+    await Promise.all(this.#rangeDeletes(bounds).map(encodeAndWrite))
+  }
+
+  deleteRangeSync(bounds?: api.Bounds): void {
+    for (const encode of this.#rangeDeletes(bounds)) encodeAndWriteSync(encode)
+  }
+
+  async update<R extends V | undefined>(
+    key: api.Key,
+    change: (old: V | undefined) => R,
+    options?: api.PutOptions,
+  ): Promise<R> {
+    const update = new Update<V, R>(this.#core, this.#space, key)
+    const next = update.run(change, options, false)
+    if (update.acknowledged !== RESOLVED) await update.acknowledged
+    return next
+  }
+
+  updateSync<R extends V | undefined>(
+    key: api.Key,
+    change: (old: V | undefined) => R,
+    options?: api.PutOptions,
+  ): R {
+    return new Update<V, R>(this.#core, this.#space, key).run(change, options, true)
+  }
+
+  async transaction<R>(body: (tx: api.Transaction<V>) => R | Promise<R>): Promise<R> {
+    const runner = this.#newRunner()
+    return await this.#core.transactions.during(() => runner.run(body))
+  }
+
+  transactionSync<R>(body: (tx: api.Transaction<V>) => R): R {
+    return this.#newRunner().runSync(body)
+  }
+
+  snapshot(): api.Snapshot<V> {
+    this.#space.check()
+    return new StoreSnapshot(this.#core, this.#catalog, this.#space)
+  }
+
+  changes(options?: api.ChangesOptions): AsyncIterableIterator<api.Change<V>> {
+    return new ChangeFeed(this.#core, this.#space, options)
+  }
+
+  #find(key: api.Key): Found | undefined {
+    const core = this.#core
+    const space = this.#space
+    space.check()
+    const lookup = lookupKey(space.prefix, key)
+    return core.treeOf(core.router.shardOf(space, lookup.bytes, 0, lookup.end)).get(lookup)
+  }
+
+  #iterate<T>(options: api.RangeOptions | undefined, withValues: boolean): api.RangeIterator<T> {
+    checkRangeOptions(options)
+    const core = this.#core
+    const space = this.#space
+    space.check()
+    const range = encodeBounds(space.prefix, options)
+    const views = core.takeViews(core.router.shardOfBounds(options))
+    return new ViewIterator(core, space, views, range, options, withValues)
+  }
+
+  #encodePut(
+    writer: RecordWriter,
+    key: api.Key,
+    value: V,
+    options: api.PutOptions | undefined,
+  ): ShardWriter {
+    const space = this.#space
+    space.check()
+    writer.put(space.prefix, key, value, space.codec, expiryOf(options))
+    return this.#shardOfLastKey(writer)
+  }
+
+  #encodeDelete(writer: RecordWriter, key: api.Key): ShardWriter {
+    this.#space.check()
+    writer.delete(this.#space.prefix, key)
+    return this.#shardOfLastKey(writer)
+  }
+
+  /** Encoding runs the caller's getters, so only now is the store known to be open. */
+  #shardOfLastKey({ bytes, keyStart, keyEnd }: RecordWriter): ShardWriter {
+    return this.#core.writerOf(this.#core.router.shardOf(this.#space, bytes, keyStart, keyEnd))
+  }
+
+  #encodeBatch(writer: RecordWriter, operations: readonly api.BatchOperation<V>[]): ShardWriter {
+    const core = this.#core
+    core.checkWritable()
+    return core.writerOf(encodeBatch(writer, operations, this.#space, this.#catalog, core.router))
+  }
+
+  #rangeDeletes(bounds: api.Bounds | undefined): Encode[] {
+    checkBounds(bounds)
+    const core = this.#core
+    this.#space.check()
+    const range = encodeBounds(this.#space.prefix, bounds)
+    const only = core.router.shardOfBounds(bounds)
+    core.checkWritable()
+    if (isEmptyRange(range)) return []
+    return (only === EVERY_SHARD ? core.writers : [core.writers[only]]).map((shard) => (writer) => {
+      writer.deleteRange(range)
+      return shard
+    })
+  }
+
+  #newRunner(): TransactionRunner<V> {
+    this.#core.checkReadable()
+    return new TransactionRunner(this.#core, this.#space, this.#catalog)
+  }
+}

@@ -1,0 +1,30 @@
+// The names in a store's folder, its locks and its shared words. See docs/formats/store.md.
+import { join } from 'node:path'
+import { MAX_SHARDS } from '../options.ts'
+
+export const METADATA_NAME = 'pmkv.meta'
+export const METADATA_TEMP_NAME = 'pmkv.meta.tmp'
+export const LOCK_NAME = 'pmkv.lock'
+export const PRIVATE_POOL_NAME = 'pmkv.pool'
+
+export function shardDirectory(directory: string, shard: number): string {
+  return join(directory, `shard-${shard}`)
+}
+
+/** Serialises creating, attaching and closing. Never held across an await or a user's code. */
+export const GATE_LOCK = 0
+/** Shared by every handle that has the logs open. */
+export const PRESENCE_LOCK = 1
+/** Shared by change feeds, so that the logs are trimmed late. */
+export const FEED_LOCK = 2
+/** Serialises the drops of families. */
+export const DROP_LOCK = 3
+/** One per shard, for whoever flushes and compacts it. */
+export const FIRST_LEASE_LOCK = 16
+/** One per shard, to show that the owner of a long claim is alive. */
+export const FIRST_CLAIM_LOCK = FIRST_LEASE_LOCK + MAX_SHARDS
+
+/** Seven words of each log's board hold the claim of a starving transaction. */
+export const FIRST_CLAIM_WORD = 24
+/** On the first shard's board: the position after the latest drop, or Infinity during one. */
+export const LAST_DROP_WORD = 31

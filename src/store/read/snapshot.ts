@@ -1,0 +1,120 @@
+import { encodeBounds } from '../../codec/bounds.ts'
+import { PmkvError } from '../../errors.ts'
+import type { Found } from '../../lsm/cursor.ts'
+import { lookupKey } from '../../lsm/key-lookup.ts'
+import type { View } from '../../lsm/view.ts'
+import { checkFamilyName, checkKeyList, checkRangeOptions } from '../arguments.ts'
+import type { Catalog } from '../catalog.ts'
+import { listFamilies } from '../catalog-entries.ts'
+import type { Core } from '../core.ts'
+import type { KeySpace } from '../key-space.ts'
+import { EVERY_SHARD } from '../router.ts'
+import type { Key, RangeIterator, RangeOptions, Reader, Snapshot } from '../types.ts'
+import type { Pin } from './pins.ts'
+import { ViewIterator } from './view-iterator.ts'
+
+/** One view per shard. A snapshot and its families share it, and keep it from being collected. */
+class FrozenViews {
+  readonly core: Core
+  readonly #pin: Pin
+
+  constructor(core: Core) {
+    this.core = core
+    this.#pin = core.pins.add(core.takeViews(EVERY_SHARD), this)
+  }
+
+  get views(): readonly View[] {
+    if (!this.#pin.isReleased) return this.#pin.views
+    this.core.checkUsable()
+    throw new PmkvError('PMKV_CLOSED', 'This snapshot is closed. Take a new one.')
+  }
+
+  release(): void {
+    this.core.pins.release(this.#pin)
+  }
+}
+
+class FrozenFamily<V> implements Reader<V> {
+  readonly #frozen: FrozenViews
+  readonly #space: KeySpace
+
+  constructor(frozen: FrozenViews, space: KeySpace) {
+    this.#frozen = frozen
+    this.#space = space
+  }
+
+  get(key: Key): V | undefined {
+    const found = this.#find(key)
+    return found === undefined ? undefined : (this.#space.decode(found) as V)
+  }
+
+  has(key: Key): boolean {
+    return this.#find(key) !== undefined
+  }
+
+  expiresAt(key: Key): number | undefined {
+    return this.#find(key)?.expiresAtMs || undefined
+  }
+
+  getMany(keys: readonly Key[]): (V | undefined)[] {
+    checkKeyList(keys)
+    return Array.from(keys, (key) => this.get(key))
+  }
+
+  range(options?: RangeOptions): RangeIterator<[Key, V]> {
+    return this.#iterate(options, true)
+  }
+
+  keys(options?: RangeOptions): RangeIterator<Key> {
+    return this.#iterate(options, false)
+  }
+
+  #find(key: Key): Found | undefined {
+    const lookup = lookupKey(this.#space.prefix, key)
+    const { core, views } = this.#frozen
+    return views[core.router.shardOf(this.#space, lookup.bytes, 0, lookup.end)].get(lookup)
+  }
+
+  #iterate<T>(options: RangeOptions | undefined, withValues: boolean): RangeIterator<T> {
+    checkRangeOptions(options)
+    const { core } = this.#frozen
+    const range = encodeBounds(this.#space.prefix, options)
+    const shard = core.router.shardOfBounds(options)
+    const { views } = this.#frozen
+    const held = (shard === EVERY_SHARD ? views : [views[shard]]).map((view) => view.retain())
+    return new ViewIterator(core, this.#space, held, range, options, withValues)
+  }
+}
+
+export class StoreSnapshot<V> extends FrozenFamily<V> implements Snapshot<V> {
+  readonly #frozen: FrozenViews
+  readonly #catalog: Catalog
+
+  constructor(core: Core, catalog: Catalog, space: KeySpace) {
+    const frozen = new FrozenViews(core)
+    super(frozen, space)
+    this.#frozen = frozen
+    this.#catalog = catalog
+  }
+
+  family<F>(name: string): Reader<F> {
+    checkFamilyName(name)
+    return new FrozenFamily(this.#frozen, this.#catalog.findIn(this.#frozen.views[0], name))
+  }
+
+  families(): string[] {
+    return listFamilies(this.#frozen.views[0])
+  }
+
+  close(): void {
+    this.#frozen.release()
+  }
+
+  [Symbol.dispose](): void {
+    this.close()
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.close()
+  }
+}

@@ -1,0 +1,48 @@
+import { performance } from 'node:perf_hooks'
+import { Claimant, type Claims } from '../write/claims.ts'
+
+const CONFLICTS_BEFORE_CLAIM = 3
+/** A term covers an attempt that is still disturbed, the one after it, and some slack. */
+const ATTEMPTS_PER_TERM = 3
+const MIN_TERM_MS = 10
+const MAX_TERM_MS = 60_000
+
+/** Counts the conflicts of one transaction or update, and claims its keys when it starves. */
+export class Contender extends Claimant {
+  conflicts = 0
+  #attemptStartedAtMs = 0
+  #attemptMs = 0
+  #claimedFrom: Claims | undefined = undefined
+
+  get isStarving(): boolean {
+    return this.conflicts >= CONFLICTS_BEFORE_CLAIM
+  }
+
+  /** How long others may have to give way. It grows with the conflicts. */
+  get termMs(): number {
+    const growth = Math.max(this.conflicts - CONFLICTS_BEFORE_CLAIM + 1, 1)
+    return Math.min((MIN_TERM_MS + ATTEMPTS_PER_TERM * this.#attemptMs) * growth, MAX_TERM_MS)
+  }
+
+  startTiming(): void {
+    this.#attemptStartedAtMs = performance.now()
+  }
+
+  stopTiming(): void {
+    if (this.#attemptStartedAtMs > 0) this.#attemptMs = performance.now() - this.#attemptStartedAtMs
+  }
+
+  /** Notes where it may come to hold a claim. An attempt can choose another shard than the last. */
+  contendIn(claims: Claims): void {
+    if (this.#claimedFrom !== claims) this.withdraw()
+    this.#claimedFrom = claims
+  }
+
+  claim(footprint: Int32Array): void {
+    this.#claimedFrom?.post(this, footprint, this.termMs)
+  }
+
+  withdraw(): void {
+    this.#claimedFrom?.withdraw(this)
+  }
+}
