@@ -101,7 +101,10 @@ export class Acknowledger {
     if (group === undefined) return
     const startedAtMs = performance.now()
     this.#lastTurnAtMs = startedAtMs
-    if (group.ends.length === 0) return group.done.resolve()
+    if (group.ends.length === 0) {
+      group.done.resolve()
+      return
+    }
     this.counts.groups++
     if (this.#averageSyncMs < INLINE_SYNC_LIMIT_MS) {
       this.counts.inlineSyncs++
