@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { Argument, Command } from 'commander'
 import { ENGINE_NAMES } from '../engines/engine.ts'
-import { UsageError, userPath } from '../run/command.ts'
+import { collect, UsageError, userPath } from '../run/command.ts'
 import type { Phase } from '../run/session.ts'
 import { Properties } from './properties.ts'
 
@@ -41,7 +41,6 @@ Examples:
 docs/benchmarks.md lists the properties.`
 
 function command(): Command {
-  const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
   return new Command('npm run ycsb --')
     .description("Runs YCSB's core workload. Without a phase, it loads and then runs.")
     .addArgument(new Argument('[phase]', 'one phase alone, in --dir').choices(['load', 'run']))
@@ -75,11 +74,7 @@ export function parseCommandLine(args: string[]): Invocation {
 
   const properties = new Properties()
   for (const name of flags.P ?? []) properties.addFile(propertyFile(name))
-  for (const pair of flags.p ?? []) {
-    const split = pair.indexOf('=')
-    if (split < 1) throw new UsageError(`-p takes name=value, not ${JSON.stringify(pair)}`)
-    properties.set(pair.slice(0, split), pair.slice(split + 1), '-p')
-  }
+  for (const pair of flags.p ?? []) properties.addPair(pair)
   for (const [flag, property] of Object.entries(FLAG_PROPERTIES)) {
     const value = flags[flag as keyof typeof FLAG_PROPERTIES]
     if (value !== undefined) properties.set(property, String(value), `--${flag}`)

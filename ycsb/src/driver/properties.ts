@@ -32,6 +32,13 @@ export class Properties {
     this.#entries.set(name.trim(), { value: value.trim(), origin })
   }
 
+  /** Takes the argument of a `-p` flag. */
+  addPair(pair: string): void {
+    const split = pair.indexOf('=')
+    if (split < 1) throw new UsageError(`-p takes name=value, not ${JSON.stringify(pair)}`)
+    this.set(pair.slice(0, split), pair.slice(split + 1), '-p')
+  }
+
   addFile(path: string): void {
     let bytes: Buffer
     try {

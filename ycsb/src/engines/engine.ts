@@ -28,6 +28,8 @@ export interface Engine {
   put(key: string, value: unknown): Pending
   putBatch(keys: string[], values: unknown[]): Pending
   scan(start: string, limit: number, visit: Visitor): Pending
+  /** Only peers have this: it spares them the compaction that a load leaves behind. */
+  settle?(): Promise<void>
   shardOf?(key: string): number
   stats?(): unknown
   close(): Promise<void>

@@ -13,6 +13,7 @@ interface Database {
   getSync(key: string): Buffer | undefined
   put(key: string, value: Buffer, options?: object): Promise<void>
   batch(): Batch
+  compactRange(start: string, end: string): Promise<void>
   iterator(options: object): { all(): Promise<[string, Buffer][]> }
   close(): Promise<void>
 }
@@ -69,6 +70,7 @@ export async function openEngine(config: EngineConfig): Promise<Engine> {
       const range = { gte: start, limit, fillCache: true, highWaterMarkBytes: 1 << 20 }
       for (const [key, bytes] of await db.iterator(range).all()) visit(key, decode(bytes))
     },
+    settle: () => db.compactRange('a', 'z'),
     close: () => db.close(),
   }
 }

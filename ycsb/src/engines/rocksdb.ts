@@ -10,7 +10,12 @@ interface Database extends Writer {
   getSync(key: string): unknown
   getBinaryFastSync(key: string): (Buffer & { end: number }) | undefined
   transactionSync(body: (transaction: Writer) => void): void
-  getRange(range: { start: string; limit: number }): Iterable<{ key: string; value: unknown }>
+  getRange(range: {
+    start: string
+    limit: number
+    fillCache: boolean
+  }): Iterable<{ key: string; value: unknown }>
+  compact(): Promise<void>
   syncWal(): Promise<void>
   syncWalSync(): void
   close(): void
@@ -22,7 +27,7 @@ interface Exports {
 
 export function openEngine(config: EngineConfig): Engine {
   const { RocksDatabase } = requirePeer<Exports>('rocksdb')
-  const { copyReads, blockingSync, ...options } = config.options
+  const { copyReads, blockingSync = true, ...options } = config.options
   RocksDatabase.config({ blockCacheSize: PEER_CACHE_BYTES })
   const db = RocksDatabase.open(config.folder, {
     ...(config.fieldNames
@@ -60,8 +65,9 @@ export function openEngine(config: EngineConfig): Engine {
       return durable()
     },
     scan(start, limit, visit): undefined {
-      for (const { key, value } of db.getRange({ start, limit })) visit(key, value)
+      for (const { key, value } of db.getRange({ start, limit, fillCache: true })) visit(key, value)
     },
+    settle: () => db.compact(),
     close: async () => db.close(),
   }
 }

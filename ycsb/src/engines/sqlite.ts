@@ -32,7 +32,8 @@ export function openEngine(config: EngineConfig): Engine {
     synchronous: config.durability === 'power' ? 'FULL' : 'OFF',
     cache_size: -PEER_CACHE_BYTES / 1024,
     mmap_size: PEER_CACHE_BYTES,
-    wal_autocheckpoint: 10_000,
+    // A short log is soon overwritten, which syncs faster; a long one saves checkpoints.
+    wal_autocheckpoint: config.durability === 'power' ? 1000 : 100_000,
     ...config.options,
   }
   for (const [name, value] of Object.entries(pragmas)) db.pragma(`${name} = ${value}`)

@@ -11,6 +11,11 @@ export function userPath(path: string): string {
   return resolve((viaNpm && process.env.INIT_CWD) || '.', path)
 }
 
+/** Gathers the values of a repeatable flag. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value]
+}
+
 export function positiveNumber(text: string): number {
   const value = Number(text)
   if (value > 0 && Number.isFinite(value)) return value

@@ -11,6 +11,28 @@ export async function open(job: Job, processIndex: number): Promise<string> {
   return session.engine.description
 }
 
+/** Starts another workload on the store that is open. */
+export function assign(job: Job, processIndex: number): void {
+  session = new Session(session.engine, job, processIndex)
+}
+
+/** Fills the store's caches by scanning all of it. Returns the number of records. */
+export async function prime(): Promise<number> {
+  await session.engine.settle?.()
+  let count = 0
+  let start = 'user'
+  for (let before = -1; before < count; ) {
+    before = count
+    let last = start
+    await session.engine.scan(start, 1000, (key) => {
+      count++
+      last = key
+    })
+    start = `${last}!`
+  }
+  return count
+}
+
 export function plan(phase: Phase, count: number): void {
   session.plan(phase, count)
 }

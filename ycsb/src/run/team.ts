@@ -4,6 +4,8 @@ import type { Limits } from './pacer.ts'
 import type { Job, Phase } from './session.ts'
 import type * as tasks from './session-tasks.ts'
 
+const WARM_UP_STEP_SECONDS = 0.25
+
 type Member = Child<typeof tasks>
 
 /** The processes that run one job together. Counts and rates are totals over all of them. */
@@ -28,6 +30,24 @@ export class Team {
   private constructor(size: number) {
     const module = new URL('session-tasks.js', import.meta.url)
     this.#members = Array.from({ length: size }, () => new Child<typeof tasks>(module))
+  }
+
+  async assign(job: Job): Promise<void> {
+    await this.#each((member, index) => member.call('assign', job, index))
+  }
+
+  /** Warms every process's caches, and checks that the store holds all that was loaded. */
+  async prime(recordCount: number): Promise<void> {
+    const [count] = await this.#each((member) => member.call('prime'))
+    if (count !== recordCount) throw new Error(`a scan found ${count} of ${recordCount} records`)
+  }
+
+  /** Runs the workload unmeasured, then plans enough requests for `seconds` at the rate seen. */
+  async warmUp(seconds: number, limits: Limits = {}): Promise<void> {
+    const warm = async (): Promise<Summary> =>
+      checked(await this.measure('run', { ...limits, seconds: WARM_UP_STEP_SECONDS }))
+    await warm()
+    await this.plan('run', (await warm()).operationsPerSecond * seconds * 1.5)
   }
 
   async plan(phase: Phase, count: number): Promise<void> {
