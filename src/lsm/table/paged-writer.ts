@@ -4,8 +4,11 @@ import { ByteSink } from './byte-sink.ts'
 import { fileHeader } from './file-header.ts'
 import { type FileMeta, PAGE_BYTES, type PagedKind } from './paged-format.ts'
 
-/** Large enough to hide the system call, and small enough to stay in the processor's cache. */
-const WRITE_BYTES = 256 * 1024
+/**
+ * Where the file system has large folios, an aligned write of this size lands in one huge page of
+ * the page cache. Readers then map it with one fault and one TLB entry.
+ */
+const WRITE_BYTES = 2 * 1024 * 1024
 
 /** Hands out numbered, empty files. */
 export interface FileSource {
@@ -15,7 +18,7 @@ export interface FileSource {
 /** Writes paged files, one after another, through one buffer. */
 export class PagedWriter {
   /** The body's next bytes. Add to it directly, and call `drain` now and then. */
-  readonly pending = new ByteSink(2 * WRITE_BYTES)
+  readonly pending = new ByteSink()
   private readonly checksums = new ByteSink()
   private file: OutputFile | undefined
   private number = 0
@@ -56,7 +59,7 @@ export class PagedWriter {
   drain(): void {
     const { pending } = this
     if (pending.length < WRITE_BYTES) return
-    const wholeBytes = pending.length - (pending.length % PAGE_BYTES)
+    const wholeBytes = pending.length - (pending.length % WRITE_BYTES)
     this.sumPages(wholeBytes)
     this.openFile().write(pending.bytes, 0, wholeBytes)
     pending.bytes.copyWithin(0, wholeBytes, pending.length)
