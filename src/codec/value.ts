@@ -48,6 +48,11 @@ function encodeBinary(value: unknown, out: ByteWriter): void {
 // them be filled without the temporary view that Buffer's own copy allocates.
 const SLAB_BYTES = 16 * 1024
 const MAX_SLAB_VALUE_BYTES = 2 * 1024
+/** What Buffer's own `subarray` constructs. It skips Buffer.from's checks, a third of a decode. */
+const BufferView: new (memory: ArrayBuffer, offset: number, length: number) => Buffer = Reflect.get(
+  Buffer,
+  Symbol.species,
+)
 let slab = new ArrayBuffer(0)
 let slabView = new DataView(slab)
 let slabUsedBytes = SLAB_BYTES
@@ -63,7 +68,7 @@ function decodeBinary(bytes: Buffer, start: number, end: number, view?: DataView
   const offset = slabUsedBytes
   slabUsedBytes = (offset + length + 7) & ~7
   copyBytes(view, start, end, slabView, offset)
-  return Buffer.from(slab, offset, length)
+  return new BufferView(slab, offset, length)
 }
 
 function replaceSlab(): void {

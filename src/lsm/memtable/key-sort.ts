@@ -1,9 +1,12 @@
 // A most-significant-word radix sort. Each round reads the next four bytes of every key in a group
 // into a flat array, sorts the group by that word, and queues the runs that are still tied. Keys
-// are never compared with each other, and a common prefix costs one pass per word.
+// are never compared with each other. The first words after the common prefix decide most orders,
+// so they are gathered in one pass over the arena, which spares a cache miss per key and round.
+import { equalBytes } from '../bytes.ts'
 import { HEADER_BYTES, keyEndOf } from '../record.ts'
 
 const INSERTION_SORT_LIMIT = 40
+const HEAD_WORDS = 3
 
 /** The numbers `[0, count)`, ordered by the keys of `records[number]`, which must be distinct. */
 export function sortKeys(arena: DataView, records: Int32Array, count: number): Int32Array {
@@ -14,12 +17,14 @@ class KeySort {
   private readonly arena: DataView
   private readonly records: Int32Array
   private readonly ids: Int32Array
-  /** With the top bit flipped, so that signed order is byte order. */
+  private readonly prefixBytes: number
+  /** By key number: its first words after the prefix. */
+  private readonly heads: Int32Array
   private readonly words: Int32Array
   private readonly spareIds: Int32Array
   private readonly spareWords: Int32Array
   private readonly buckets = new Int32Array(256)
-  /** Triples of start, end and the number of key bytes that the group is known to share. */
+  /** Triples of start, end and the number of words after the prefix that the group shares. */
   private readonly groups: number[] = []
 
   constructor(arena: DataView, records: Int32Array, count: number) {
@@ -29,11 +34,13 @@ class KeySort {
     this.words = new Int32Array(count)
     this.spareIds = new Int32Array(count)
     this.spareWords = new Int32Array(count)
-    for (let id = 0; id < count; id++) this.ids[id] = id
+    this.prefixBytes = commonPrefixBytes(arena, records, count)
+    this.heads = new Int32Array(HEAD_WORDS * count)
   }
 
   run(): Int32Array {
     const { groups } = this
+    this.gatherHeads()
     if (this.ids.length > 1) groups.push(0, this.ids.length, 0)
     while (groups.length > 0) {
       const depth = groups.pop() as number
@@ -49,24 +56,35 @@ class KeySort {
     if (!hasMoreBytes) this.loadLengths(start, end)
     if (end - start <= INSERTION_SORT_LIMIT) this.insertionSort(start, end)
     else this.radixSort(start, end)
-    if (hasMoreBytes) this.queueTies(start, end, depth + 4)
+    if (hasMoreBytes) this.queueTies(start, end, depth + 1)
   }
 
-  /** False if every key in the group has ended. */
+  private gatherHeads(): void {
+    const { arena, records, ids, heads, prefixBytes } = this
+    for (let id = 0; id < ids.length; id++) {
+      const from = records[id] + HEADER_BYTES + prefixBytes
+      const keyEnd = keyEndOf(arena, records[id])
+      ids[id] = id
+      for (let word = 0; word < HEAD_WORDS; word++) {
+        heads[HEAD_WORDS * id + word] = wordAt(arena, from + 4 * word, keyEnd)
+      }
+    }
+  }
+
+  /** False if every key in the group is known to have ended. */
   private loadWords(start: number, end: number, depth: number): boolean {
-    const { arena, records, ids, words } = this
+    const { arena, records, ids, words, heads } = this
+    if (depth < HEAD_WORDS) {
+      for (let at = start; at < end; at++) words[at] = heads[HEAD_WORDS * ids[at] + depth]
+      return true
+    }
     let hasMoreBytes = false
     for (let at = start; at < end; at++) {
       const record = records[ids[at]]
-      const from = record + HEADER_BYTES + depth
-      const left = keyEndOf(arena, record) - from
-      let word = 0
-      if (left >= 4) word = arena.getInt32(from)
-      else
-        for (let byte = 0; byte < left; byte++)
-          word |= arena.getUint8(from + byte) << (24 - 8 * byte)
-      words[at] = word ^ (1 << 31)
-      if (left > 0) hasMoreBytes = true
+      const from = record + HEADER_BYTES + this.prefixBytes + 4 * depth
+      const keyEnd = keyEndOf(arena, record)
+      words[at] = wordAt(arena, from, keyEnd)
+      if (from < keyEnd) hasMoreBytes = true
     }
     return hasMoreBytes
   }
@@ -134,4 +152,24 @@ class KeySort {
       first = at
     }
   }
+}
+
+/** Four bytes, padded with zeros, and with the top bit flipped so that signed order is byte order. */
+function wordAt(arena: DataView, from: number, end: number): number {
+  if (end - from >= 4) return arena.getInt32(from) ^ (1 << 31)
+  let word = 1 << 31
+  for (let at = from, shift = 24; at < end; at++, shift -= 8) word ^= arena.getUint8(at) << shift
+  return word
+}
+
+function commonPrefixBytes(arena: DataView, records: Int32Array, count: number): number {
+  if (count === 0) return 0
+  const first = records[0] + HEADER_BYTES
+  let length = keyEndOf(arena, records[0]) - first
+  for (let id = 1; id < count && length > 0; id++) {
+    const start = records[id] + HEADER_BYTES
+    length = Math.min(length, keyEndOf(arena, records[id]) - start)
+    while (!equalBytes(arena, first, arena, start, length)) length--
+  }
+  return length
 }

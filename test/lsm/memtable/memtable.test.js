@@ -40,8 +40,10 @@ function layersOf(snapshot, reverse) {
 test('keys sort bytewise, whatever prefixes and trailing zeros they share', () => {
   const tail = fc.string({ unit: fc.constantFrom('\0', 'a', '\x7f', '\x80', '\xff'), maxLength: 9 })
   const tails = fc.uniqueArray(tail, { maxLength: 600, size: 'max' })
-  const property = fc.property(fc.nat(9), tails, (shared, given) => {
-    const keys = given.map((key) => 'p'.repeat(shared) + key)
+  const property = fc.property(fc.nat(9), fc.nat(14), tails, (shared, nearlyShared, given) => {
+    const keys = ['', ...given.map((key) => 'q'.repeat(nearlyShared + 1) + key)].map(
+      (key) => 'p'.repeat(shared) + key,
+    )
     const memtable = new Memtable(4096)
     apply(memtable, (writer) => {
       for (const key of keys) writer.deleteBytes(bytesOf(key))
