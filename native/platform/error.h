@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+
+namespace pmkv {
+
+enum class ErrorCode {
+  kClosed,
+  kCorrupt,
+  kInvalidOption,
+  kIo,
+  kNoSpace,
+  kNotAStore,
+  kPoolMissing,
+  kReadOnly,
+  kTooLarge,
+  kUnsupported,
+  kVersion,
+};
+
+// Every failure. The message names the cause, the file and the remedy.
+class Error : public std::runtime_error {
+ public:
+  Error(ErrorCode code, const std::string& message, int systemError = 0)
+      : std::runtime_error(message), code_(code), systemError_(systemError) {}
+
+  static Error fromErrno(int systemError, const char* action, const std::string& path);
+  // Always kIo, whatever the cause: the kernel may have dropped the pages it could not write.
+  static Error failedSync(int systemError, const std::string& path);
+  static Error corrupt(const std::string& path, const std::string& cause);
+  static Error newerFormat(const std::string& path, uint32_t found, uint32_t supported);
+
+  ErrorCode code() const { return code_; }
+  const char* codeName() const;
+  int systemError() const { return systemError_; }
+
+ private:
+  ErrorCode code_;
+  int systemError_;
+};
+
+}  // namespace pmkv

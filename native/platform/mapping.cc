@@ -1,0 +1,81 @@
+#include "platform/mapping.h"
+
+#include <sys/mman.h>
+
+#include <cerrno>
+#include <utility>
+
+#include "platform/error.h"
+#include "platform/persist.h"
+#include "platform/probe.h"
+
+namespace pmkv {
+namespace {
+
+// From Linux 5.14, and missing from older headers. Older kernels refuse it, which costs only speed.
+constexpr int kPopulateWrite = 23;
+
+}  // namespace
+
+Mapping Mapping::map(const File& file, size_t sizeBytes, int protection) {
+  if (sizeBytes == 0) return {nullptr, 0};
+  void* data = ::mmap(nullptr, sizeBytes, protection, MAP_SHARED, file.descriptor(), 0);
+  if (data == MAP_FAILED) throw Error::fromErrno(errno, "map", file.path());
+  return {data, sizeBytes};
+}
+
+Mapping Mapping::readOnly(const File& file, size_t sizeBytes) {
+  return map(file, sizeBytes, PROT_READ);
+}
+
+Mapping Mapping::shared(const File& file, size_t sizeBytes) {
+  return map(file, sizeBytes, PROT_READ | PROT_WRITE);
+}
+
+Mapping Mapping::persistent(const File& file, size_t sizeBytes) {
+  void* direct = MAP_FAILED;
+  if (canWriteBack()) {
+    // Plain MAP_SHARED would accept MAP_SYNC and ignore it.
+    direct = ::mmap(nullptr, sizeBytes, PROT_READ | PROT_WRITE, MAP_SHARED_VALIDATE | MAP_SYNC,
+                    file.descriptor(), 0);
+  }
+  Mapping mapping = direct == MAP_FAILED ? shared(file, sizeBytes) : Mapping(direct, sizeBytes);
+  mapping.isSynchronous_ = direct != MAP_FAILED;
+  // Read-ahead builds large folios, and a sync writes a whole folio for one changed byte.
+  if (!mapping.isSynchronous_) ::madvise(mapping.data_, sizeBytes, MADV_RANDOM);
+  if (probe != nullptr) {
+    mapping.isProbed_ = true;
+    mapping.isSynchronous_ |= probe->pretendsPersistentMemory(file.path());
+    probe->mapped(file.path(), mapping.data_, sizeBytes);
+  }
+  return mapping;
+}
+
+Mapping::Mapping(Mapping&& other) noexcept : Mapping(nullptr, 0) { *this = std::move(other); }
+
+Mapping& Mapping::operator=(Mapping&& other) noexcept {
+  std::swap(data_, other.data_);
+  std::swap(sizeBytes_, other.sizeBytes_);
+  std::swap(isSynchronous_, other.isSynchronous_);
+  std::swap(isProbed_, other.isProbed_);
+  return *this;
+}
+
+Mapping::~Mapping() {
+  if (data_ == nullptr) return;
+  if (isProbed_) probe->unmapping(data_);
+  ::munmap(data_, sizeBytes_);
+}
+
+void Mapping::replaceWithZeros() noexcept {
+  if (data_ == nullptr) return;
+  // If this fails the file stays mapped until the destructor runs, which is safe too.
+  ::mmap(data_, sizeBytes_, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1,
+         0);
+}
+
+void prefaultForWriting(uint8_t* address, size_t sizeBytes) noexcept {
+  ::madvise(address, sizeBytes, kPopulateWrite);
+}
+
+}  // namespace pmkv

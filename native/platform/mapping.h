@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "platform/file.h"
+
+namespace pmkv {
+
+// A shared mapping of a file from its start. It may reach past the file's end, to grow into.
+class Mapping {
+ public:
+  static Mapping readOnly(const File& file, size_t sizeBytes);
+  // For state that need not survive its users.
+  static Mapping shared(const File& file, size_t sizeBytes);
+  // For state that must: asks for MAP_SYNC, and settles for the page cache.
+  static Mapping persistent(const File& file, size_t sizeBytes);
+
+  Mapping(Mapping&& other) noexcept;
+  Mapping& operator=(Mapping&& other) noexcept;
+  ~Mapping();
+
+  uint8_t* data() const { return data_; }
+  size_t sizeBytes() const { return sizeBytes_; }
+  // Whether a cache write-back and a fence make a store durable, with no system call.
+  bool isSynchronous() const { return isSynchronous_; }
+
+  // Lets go of the file but keeps the addresses readable, as zeros, for views that outlive it.
+  void replaceWithZeros() noexcept;
+
+ private:
+  Mapping(void* data, size_t sizeBytes) noexcept
+      : data_(static_cast<uint8_t*>(data)), sizeBytes_(sizeBytes) {}
+  static Mapping map(const File& file, size_t sizeBytes, int protection);
+
+  uint8_t* data_;
+  size_t sizeBytes_;
+  bool isSynchronous_ = false;
+  bool isProbed_ = false;
+};
+
+// Takes the write faults of a range in one call, which costs half as much as one by one.
+void prefaultForWriting(uint8_t* address, size_t sizeBytes) noexcept;
+
+}  // namespace pmkv
