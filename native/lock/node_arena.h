@@ -1,0 +1,52 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+
+#include "platform/error.h"
+#include "platform/persist.h"
+
+namespace pmkv {
+
+// Zeroed shared memory that radix trees grow into. Nodes are named by offsets, since each process
+// maps it at another address. Offset 0 is no node.
+class NodeArena {
+ public:
+  explicit NodeArena(std::span<uint8_t> memory) : memory_(memory) {}
+
+  static constexpr size_t kOverheadBytes = kCacheLineBytes;
+
+  // `sizeBytes` is a multiple of the cache line.
+  uint32_t allocate(size_t sizeBytes) {
+    const uint64_t offset = kOverheadBytes + allocated().fetch_add(sizeBytes);
+    if (offset + sizeBytes > memory_.size()) {
+      allocated().fetch_sub(sizeBytes);
+      throw Error(ErrorCode::kTooLarge, "Too many ranges are locked. Raise the segment size.");
+    }
+    return static_cast<uint32_t>(offset);
+  }
+
+  template <typename Node>
+  Node* at(uint32_t offset) const {
+    return reinterpret_cast<Node*>(memory_.data() + offset);
+  }
+
+  size_t usedBytes() const { return allocated().load(); }
+
+  // Only while no living thread uses it, and with the roots of its trees.
+  void reset() {
+    std::memset(memory_.data() + kOverheadBytes, 0,
+                std::min(usedBytes(), memory_.size() - kOverheadBytes));
+    allocated().store(0);
+  }
+
+ private:
+  std::atomic<uint64_t>& allocated() const { return *at<std::atomic<uint64_t>>(0); }
+
+  std::span<uint8_t> memory_;
+};
+
+}  // namespace pmkv

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "lock/waiter.h"
+
+namespace pmkv {
+
+// SRL's reader-writer word for one segment. All zeros is unlocked.
+//
+//   bit 31   a writer holds it
+//   bit 30   a writer has waited long enough: new readers stay out
+//   bit 29   someone sleeps on it
+//   28..0    the number of readers
+class SegmentLock {
+ public:
+  bool tryLockShared() {
+    uint32_t seen = word_.load();
+    while ((seen & (kWriter | kAged)) == 0) {
+      if (word_.compare_exchange_weak(seen, seen + 1)) return true;
+    }
+    return false;
+  }
+
+  bool tryLockExclusive() {
+    uint32_t seen = word_.load();
+    while ((seen & (kWriter | kReaders)) == 0) {
+      if (word_.compare_exchange_weak(seen, (seen & kSleepers) | kWriter)) return true;
+    }
+    return false;
+  }
+
+  void lockShared(Waiter& waiter) {
+    if (!tryLockShared()) waitForShared(waiter);
+  }
+
+  void lockExclusive(Waiter& waiter) {
+    if (!tryLockExclusive()) waitForExclusive(waiter);
+  }
+
+  void unlockShared() {
+    const uint32_t left = word_.fetch_sub(1) - 1;
+    if ((left & kSleepers) != 0 && (left & kReaders) == 0) wakeSleepers();
+  }
+
+  void unlockExclusive() {
+    if ((word_.fetch_sub(kWriter) & kSleepers) != 0) wakeSleepers();
+  }
+
+  // Turns the exclusive hold into a shared one, with no gap.
+  void downgrade() {
+    if ((word_.fetch_sub(kWriter - 1) & kSleepers) != 0) wakeSleepers();
+  }
+
+ private:
+  static constexpr uint32_t kWriter = 1U << 31;
+  static constexpr uint32_t kAged = 1U << 30;
+  static constexpr uint32_t kSleepers = 1U << 29;
+  static constexpr uint32_t kReaders = kSleepers - 1;
+
+  void waitForShared(Waiter& waiter);
+  void waitForExclusive(Waiter& waiter);
+  void sleepWhileAny(Waiter& waiter, uint32_t obstacles, uint32_t announcement);
+  void wakeSleepers();
+
+  std::atomic<uint32_t> word_;
+};
+
+}  // namespace pmkv

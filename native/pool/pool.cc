@@ -1,0 +1,92 @@
+#include "pool/pool.h"
+
+#include "platform/probe.h"
+
+namespace pmkv {
+
+Pool::Pool(PoolFiles files)
+    : header_(files.header), layout_(files.header), files_(std::move(files.files)) {
+  // Touching a mapping past the end of its file is SIGBUS, so sizes are checked before each use.
+  requireBlocks(0);
+  for (uint32_t index = 0; index < files_.size(); ++index) {
+    mappings_.push_back(
+        Mapping::persistent(files_[index], layout_.fileBytes(index, header_.blockCapacity)));
+  }
+  requireBlocks(blockCount());
+  medium_ = detectMedium();
+  usesCacheInstructions_ = medium_ == Medium::kPmem || medium_ == Medium::kEmulated;
+}
+
+void Pool::requireBlocks(uint32_t blockCount) const {
+  for (uint32_t index = 0; index < files_.size(); ++index) {
+    if (files_[index].sizeBytes() < layout_.fileBytes(index, blockCount)) {
+      throw Error::corrupt(files_[index].path(), "it is truncated");
+    }
+  }
+}
+
+// A pool is as durable as the weakest of its files.
+Medium Pool::detectMedium() const {
+  if ((header_.flags & PoolHeader::kEmulated) != 0) return Medium::kEmulated;
+  if (std::ranges::all_of(mappings_, &Mapping::isSynchronous)) return Medium::kPmem;
+  const auto isVolatile = [](const File& file) { return isInMemory(file.path()); };
+  return std::ranges::any_of(files_, isVolatile) ? Medium::kMemory : Medium::kDisk;
+}
+
+uint32_t Pool::blockCount() const {
+  const uint64_t count = load(table<PoolGrowth>(kPoolGrowthOffset)->blockCount);
+  if (count < kMinBlocks || count > header_.blockCapacity) {
+    throw Error::corrupt(path(), "its block count is out of range");
+  }
+  return static_cast<uint32_t>(count);
+}
+
+uint64_t Pool::load(const CheckedWord& word) const {
+  const auto value = word.load();
+  if (!value) throw Error::corrupt(path(), "one of its records fails its check");
+  return *value;
+}
+
+void Pool::sync() const {
+  for (const File& file : files_) file.sync();
+}
+
+void Pool::writeThroughFile(uint32_t block, size_t offset, const void* source,
+                            size_t sizeBytes) const {
+  files_[layout_.fileOf(block)].write(layout_.offsetOf(block) + offset, source, sizeBytes);
+}
+
+void Pool::rewrite(void* address, size_t sizeBytes) const {
+  writeBack(address, sizeBytes);
+  if (medium_ != Medium::kDisk) return;
+  auto* bytes = static_cast<volatile uint8_t*>(address);
+  for (size_t offset = 0; offset < sizeBytes; offset += kPageBytes) bytes[offset] = bytes[offset];
+}
+
+void Pool::rewriteRecords() const {
+  rewrite(mappings_[0].data(), layout_.blockRecords + blockCount() * sizeof(BlockRecord));
+}
+
+void Pool::growTo(uint32_t newCount) const {
+  const uint32_t oldCount = blockCount();
+  for (uint32_t index = 0; index < files_.size(); ++index) {
+    const uint64_t from = layout_.fileBytes(index, oldCount);
+    const uint64_t sizeBytes = layout_.fileBytes(index, newCount) - from;
+    if (sizeBytes == 0) continue;
+    files_[index].allocate(from, sizeBytes);
+    if (medium_ == Medium::kDisk) files_[index].writeZeros(from, sizeBytes);
+    if (survivesPowerCut()) files_[index].sync();
+  }
+  reach("grow.extended");
+  store(table<PoolGrowth>(kPoolGrowthOffset)->blockCount, newCount);
+  // Orders the count before any record of the new blocks. On a disk one sync covers both.
+  fence();
+}
+
+void Pool::removeFiles() const {
+  for (const File& file : files_) {
+    if (file.isStillAtPath()) removeFile(file.path());
+  }
+}
+
+}  // namespace pmkv

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstring>
+#include <vector>
+
+#include "platform/error.h"
+#include "platform/mapping.h"
+#include "platform/persist.h"
+#include "pool/pool_files.h"
+
+namespace pmkv {
+
+enum class Medium { kPmem, kDisk, kEmulated, kMemory };
+
+// The shared PM file, mapped: its records, its blocks, and the way to make them durable.
+//
+// Code that needs A durable before B writes A, calls writeBack on it, and then a barrier. On
+// persistent memory the barrier is `fence`; on a disk it is `sync`.
+class Pool {
+ public:
+  explicit Pool(PoolFiles files);
+
+  const std::string& path() const { return files_[0].path(); }
+  const Id& id() const { return header_.id; }
+  Medium medium() const { return medium_; }
+  bool isPrivate() const { return (header_.flags & PoolHeader::kPrivate) != 0; }
+  bool survivesPowerCut() const { return medium_ == Medium::kPmem || medium_ == Medium::kDisk; }
+  uint32_t blockCapacity() const { return header_.blockCapacity; }
+  uint32_t volumeCapacity() const { return header_.volumeCapacity; }
+  uint32_t blockCount() const;
+
+  VolumeRecord& volumeRecord(uint32_t volume) const {
+    return table<VolumeRecord>(layout_.volumeRecords)[volume];
+  }
+  VolumeName& volumeName(uint32_t volume, uint32_t copy) const {
+    return table<VolumeName>(layout_.volumeNames)[2 * volume + copy];
+  }
+  BlockRecord& blockRecord(uint32_t block) const {
+    return table<BlockRecord>(layout_.blockRecords)[block];
+  }
+  uint8_t* blockData(uint32_t block) const {
+    return mappings_[layout_.fileOf(block)].data() + layout_.offsetOf(block);
+  }
+
+  // Throws if the word is damaged.
+  uint64_t load(const CheckedWord& word) const;
+  // These two include the write-back.
+  void store(CheckedWord& word, uint64_t value) const {
+    word.store(value);
+    writeBack(&word, sizeof word);
+  }
+  void copy(void* target, const void* source, size_t sizeBytes) const {
+    if (usesCacheInstructions_) {
+      copyAndWriteBack(target, source, sizeBytes);
+    } else {
+      std::memcpy(target, source, sizeBytes);
+    }
+  }
+  void writeBack(const void* address, size_t sizeBytes) const {
+    if (usesCacheInstructions_) pmkv::writeBack(address, sizeBytes);
+  }
+  void fence() const {
+    if (usesCacheInstructions_) pmkv::fence();
+  }
+  void sync() const;
+
+  // Writes into a block through its file. After a sync the kernel write-protects the page, and
+  // this call costs a tenth of the fault that a store would take.
+  void writeThroughFile(uint32_t block, size_t offset, const void* source, size_t sizeBytes) const;
+  // Makes the next barrier cover bytes that were written earlier, by anyone, even if a failed sync
+  // has marked them clean. No one else may write them meanwhile.
+  void rewrite(void* address, size_t sizeBytes) const;
+  void rewriteRecords() const;
+
+  // Extends the files, durably, and then the count. One caller at a time.
+  void growTo(uint32_t blockCount) const;
+  void removeFiles() const;
+
+ private:
+  template <typename Record>
+  Record* table(uint64_t offset) const {
+    return reinterpret_cast<Record*>(mappings_[0].data() + offset);
+  }
+  Medium detectMedium() const;
+  void requireBlocks(uint32_t blockCount) const;
+
+  PoolHeader header_;
+  PoolLayout layout_;
+  std::vector<File> files_;
+  std::vector<Mapping> mappings_;
+  Medium medium_;
+  bool usesCacheInstructions_;
+};
+
+}  // namespace pmkv

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace pmkv {
+
+struct PoolOptions {
+  // Several paths stripe the pool.
+  std::vector<std::string> paths;
+  // Capacity of a new pool. An existing pool keeps its own.
+  uint64_t sizeBytes = 0;
+  bool emulate = false;
+  bool create = true;
+  // Non-zero for a pool that serves the one store whose folder it is in: the number of volumes.
+  // Such a pool grows in steps, moves with the folder, and is deleted when it is closed empty.
+  uint32_t privateVolumes = 0;
+};
+
+}  // namespace pmkv
