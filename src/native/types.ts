@@ -101,6 +101,8 @@ export interface NativeLogOptions {
    * of the pool and those files. Ignored while others have the log open.
    */
   start: number
+  /** Ends the log at damage, erasing the rest, instead of PMKV_CORRUPT. Only ever for a copy. */
+  salvage?: boolean
 }
 
 /** Entries are atomic. Positions are opaque, growing byte counts that fall between entries. */

@@ -1,0 +1,40 @@
+#include "binding/call.h"
+#include "binding/exports.h"
+#include "platform/crc32c.h"
+#include "platform/system.h"
+
+namespace pmkv::binding {
+
+#if defined(PMKV_TESTING)
+// From test/native/probe.
+void exportProbe(Napi::Object exports);
+#endif
+
+namespace {
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  env.SetInstanceData(new Instance());
+  defineMethod(exports, "setErrorClass", [](const Napi::CallbackInfo& info) {
+    info.Env().GetInstanceData<Instance>()->errorClass =
+        Napi::Persistent(info[0].As<Napi::Function>());
+  });
+  defineMethod(exports, "crc32c", [](const Napi::CallbackInfo& info) {
+    const auto bytes = slice(toBytes(info[0]), toCount(info[1]), toCount(info[2]));
+    const uint32_t seed = info[3].IsUndefined() ? 0 : info[3].As<Napi::Number>().Uint32Value();
+    return crc32c(bytes.data(), bytes.size(), seed);
+  });
+  defineMethod(exports, "monotonicMs",
+               [](const Napi::CallbackInfo&) { return static_cast<double>(monotonicNs()) / 1e6; });
+  exportFiles(exports);
+  exportPools(exports);
+#if defined(PMKV_TESTING)
+  exportProbe(exports);
+#endif
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(pmkv, initialize)
+
+}  // namespace pmkv::binding

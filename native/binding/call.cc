@@ -1,0 +1,90 @@
+#include "binding/call.h"
+
+#include <cmath>
+#include <new>
+
+namespace pmkv::binding {
+namespace {
+
+constexpr double kMaxSafeInteger = 9007199254740991.0;
+
+Error badArgument(const char* expected) {
+  return {ErrorCode::kInvalidOption, std::string("Expected ") + expected + "."};
+}
+
+}  // namespace
+
+Napi::Error toJavaScript(Napi::Env env, const Error& error) {
+  const Instance& instance = *env.GetInstanceData<Instance>();
+  if (instance.errorClass.IsEmpty()) return Napi::Error::New(env, error.what());
+  return {env, instance.errorClass.New({Napi::String::New(env, error.codeName()),
+                                        Napi::String::New(env, error.what())})};
+}
+
+Napi::Error currentError(Napi::Env env) {
+  try {
+    throw;
+  } catch (const Napi::Error& error) {
+    return error;
+  } catch (const Error& error) {
+    return toJavaScript(env, error);
+  } catch (const std::bad_alloc&) {
+    return toJavaScript(env, {ErrorCode::kNoSpace, "Out of memory. Free some and try again."});
+  } catch (const std::exception& error) {
+    return toJavaScript(env, {ErrorCode::kIo, error.what()});
+  }
+}
+
+Error closedError(const char* what) {
+  return {ErrorCode::kClosed, std::string("The ") + what + " is closed. Open it again."};
+}
+
+std::string toPath(const Napi::Value& value) {
+  if (!value.IsString()) throw badArgument("a path");
+  std::string path = value.As<Napi::String>();
+  if (path.empty() || path.find('\0') != std::string::npos) {
+    throw badArgument("a path that is not empty and has no NUL character");
+  }
+  return path;
+}
+
+bool toBoolean(const Napi::Value& value) {
+  if (!value.IsBoolean()) throw badArgument("true or false");
+  return value.As<Napi::Boolean>();
+}
+
+uint64_t toCount(double number) {
+  if (!(number >= 0 && number <= kMaxSafeInteger) ||
+      static_cast<double>(static_cast<int64_t>(number)) != number) {
+    throw badArgument("a whole number that is not negative");
+  }
+  return static_cast<int64_t>(number);
+}
+
+uint64_t toCount(const Napi::Value& value) {
+  double number = NAN;
+  napi_get_value_double(value.Env(), value, &number);
+  return toCount(number);
+}
+
+std::span<uint8_t> toBytes(const Napi::Value& value) {
+  napi_typedarray_type type = napi_int8_array;
+  size_t length = 0;
+  void* data = nullptr;
+  napi_get_typedarray_info(value.Env(), value, &type, &length, &data, nullptr, nullptr);
+  if (type != napi_uint8_array) throw badArgument("a Uint8Array");
+  return {static_cast<uint8_t*>(data), length};
+}
+
+std::span<uint8_t> slice(std::span<uint8_t> bytes, uint64_t start, uint64_t end) {
+  if (start > end || end > bytes.size()) throw badArgument("a range within the bytes");
+  return bytes.subspan(start, end - start);
+}
+
+Napi::ArrayBuffer viewOf(Napi::Env env, void* data, size_t sizeBytes,
+                         std::shared_ptr<const void> owner) {
+  if (sizeBytes == 0) return Napi::ArrayBuffer::New(env, 0);
+  return Napi::ArrayBuffer::New(env, data, sizeBytes, [owner](Napi::Env, void*) {});
+}
+
+}  // namespace pmkv::binding

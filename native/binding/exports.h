@@ -1,0 +1,12 @@
+#pragma once
+
+#include <napi.h>
+
+// Each part of the addon adds its functions to the exports. src/native/types.ts describes them.
+
+namespace pmkv::binding {
+
+void exportFiles(Napi::Object exports);
+void exportPools(Napi::Object exports);
+
+}  // namespace pmkv::binding

@@ -1,0 +1,165 @@
+#include <cmath>
+
+#include "binding/call.h"
+#include "binding/open_pool.h"
+#include "buffer/log.h"
+
+namespace pmkv::binding {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+Id toId(const Napi::Value& value) {
+  const auto id = idFromHex(toPath(value));
+  if (!id) throw Error(ErrorCode::kInvalidOption, "A log's id is 32 hexadecimal digits.");
+  return *id;
+}
+
+// The native half of a log object.
+class OpenLog final : public Dependent {
+ public:
+  OpenLog(std::shared_ptr<OpenPool> pool, const Napi::Object& options)
+      : pool_(std::move(pool)),
+        log_(std::make_unique<Log>(
+            pool_->session(), toId(options.Get("id")), toPath(options.Get("directory")),
+            LogOrigin{toCount(options.Get("start")), options.Get("salvage").ToBoolean()})) {}
+  ~OpenLog() override { close(); }
+
+  OpenPool& pool() const { return *pool_; }
+  double* result() { return result_; }
+
+  Log& log() const {
+    if (!log_) throw closedError("log");
+    return *log_;
+  }
+
+  void stage(const Napi::Value& bytes) {
+    staged_ = toBytes(bytes);
+    stagedOwner_ = Napi::Persistent(bytes.As<Napi::Object>());
+  }
+
+  double append(uint64_t start, uint64_t end, std::optional<uint64_t> expectedEnd) {
+    const auto extent = log().append(slice(staged_, start, end), expectedEnd);
+    if (!extent) return -1;
+    result_[0] = static_cast<double>(extent->start);
+    return static_cast<double>(extent->end);
+  }
+
+  double read(Info info) {
+    const bool isUnbounded = info[1].As<Napi::Number>().DoubleValue() == INFINITY;
+    const auto bytes = toBytes(info[2]);
+    const auto read = log().read(toCount(info[0]), isUnbounded ? UINT64_MAX : toCount(info[1]),
+                                 slice(bytes, toCount(info[3]), bytes.size()));
+    result_[0] = read ? static_cast<double>(read->copiedBytes) : 0;
+    result_[1] = read ? static_cast<double>(read->neededBytes) : 0;
+    return read ? static_cast<double>(read->next) : -1;
+  }
+
+  void destroy() {
+    pool_->awaitAsyncWork();
+    log().destroy();
+    log_.reset();
+  }
+
+  void close() noexcept override {
+    if (!log_) return;
+    pool_->awaitAsyncWork();
+    try {
+      // No thread may be left to make the sync that follows each write within a second.
+      log_->persist(pool_->session(), UINT64_MAX);
+    } catch (const std::exception&) {
+      // The pool's failure record has it, for those who still write.
+    }
+    log_.reset();
+    staged_ = {};
+  }
+
+ private:
+  std::shared_ptr<OpenPool> pool_;
+  std::unique_ptr<Log> log_;
+  std::span<uint8_t> staged_;
+  Napi::ObjectReference stagedOwner_;
+  double result_[2] = {};
+};
+
+// Every put comes through here, so it skips node-addon-api's wrappers.
+napi_value append(napi_env env, napi_callback_info info) {
+  napi_value arguments[2];
+  size_t count = 2;
+  void* data = nullptr;
+  napi_get_cb_info(env, info, &count, arguments, nullptr, &data);
+  uint32_t start = 1, end = 0;
+  napi_get_value_uint32(env, arguments[0], &start);
+  napi_get_value_uint32(env, arguments[1], &end);
+  napi_value position = nullptr;
+  try {
+    napi_create_double(env, static_cast<OpenLog*>(data)->append(start, end, std::nullopt),
+                       &position);
+  } catch (...) {
+    try {
+      currentError(env).ThrowAsJavaScriptException();
+    } catch (const Napi::Error&) {
+      // The thread is being terminated, and can run no JavaScript.
+    }
+  }
+  return position;
+}
+
+void defineAppend(const std::shared_ptr<OpenLog>& open, Napi::Object object) {
+  napi_value created = nullptr;
+  napi_create_function(object.Env(), "append", NAPI_AUTO_LENGTH, append, open.get(), &created);
+  const Napi::Function function(object.Env(), created);
+  function.AddFinalizer([open](Napi::Env, OpenLog*) {}, open.get());
+  object.Set("append", function);
+}
+
+void defineWords(Napi::Object object, const char* name, void* words, size_t count,
+                 std::shared_ptr<const void> owner) {
+  const auto buffer = viewOf(object.Env(), words, count * sizeof(double), std::move(owner));
+  object.Set(name, Napi::Float64Array::New(object.Env(), count, buffer, 0));
+}
+
+}  // namespace
+
+Napi::Value findLog(const std::shared_ptr<OpenPool>& pool, Info info) {
+  const auto presence = Log::find(pool->session(), toId(info[0]), toPath(info[1]));
+  if (presence == Log::Presence::kAbsent) return Napi::String::New(info.Env(), "absent");
+  return Napi::String::New(info.Env(), presence == Log::Presence::kOurs ? "ours" : "foreign");
+}
+
+Napi::Value openLog(const std::shared_ptr<OpenPool>& pool, Info info) {
+  const auto open = std::make_shared<OpenLog>(pool, info[0].As<Napi::Object>());
+  pool->adopt(open);
+  auto object = Napi::Object::New(info.Env());
+  VolumeState& state = open->log().state();
+  const auto memory = pool->session().shared().memory();
+  defineWords(object, "committed", &state.committedWord, 1, memory);
+  defineWords(object, "board", state.board, kBoardWords, memory);
+  defineWords(object, "result", open->result(), 2, open);
+  defineAppend(open, object);
+  defineMethod(object, "stage", [open](Info info) { open->stage(info[0]); });
+  defineMethod(object, "appendAt", [open](Info info) {
+    return open->append(toCount(info[0]), toCount(info[1]), toCount(info[2]));
+  });
+  defineMethod(object, "read", [open](Info info) { return open->read(info); });
+  defineMethod(object, "persist", [open](Info info) {
+    open->log().persist(open->pool().session(), toCount(info[0]));
+  });
+  defineMethod(object, "persistAsync", [open](Info info) {
+    return open->pool().runAsync(
+        info.Env(), [&log = open->log(), position = toCount(info[0])](Session& session) {
+          log.persist(session, position);
+        });
+  });
+  defineMethod(object, "sync", [open](Info) { open->log().sync(open->pool().session()); });
+  defineMethod(object, "syncAsync", [open](Info info) {
+    return open->pool().runAsync(info.Env(),
+                                 [&log = open->log()](Session& session) { log.sync(session); });
+  });
+  defineMethod(object, "trim", [open](Info info) { open->log().trim(toCount(info[0])); });
+  defineMethod(object, "destroy", [open](Info) { open->destroy(); });
+  defineMethod(object, "close", [open](Info) { open->close(); });
+  return object;
+}
+
+}  // namespace pmkv::binding

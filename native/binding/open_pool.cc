@@ -1,0 +1,89 @@
+#include "binding/open_pool.h"
+
+#include "binding/call.h"
+
+namespace pmkv::binding {
+
+class OpenPool::AsyncWork final : public Napi::AsyncWorker {
+ public:
+  AsyncWork(Napi::Env env, std::shared_ptr<OpenPool> pool, std::function<void(Session&)> work)
+      : Napi::AsyncWorker(env, "pmkv"), pool_(std::move(pool)), work_(std::move(work)) {}
+
+  Napi::Promise promise() const { return deferred_.Promise(); }
+
+  void Execute() override {
+    try {
+      Session session(*pool_->buffer_);
+      work_(session);
+    } catch (...) {
+      failure_ = std::current_exception();
+    }
+    const std::lock_guard guard(pool_->mutex_);
+    --pool_->unfinishedWork_;
+    pool_->workEnded_.notify_all();
+  }
+
+  void OnOK() override {
+    try {
+      if (failure_) std::rethrow_exception(failure_);
+      deferred_.Resolve(Env().Undefined());
+    } catch (...) {
+      deferred_.Reject(currentError(Env()).Value());
+    }
+  }
+
+ private:
+  std::shared_ptr<OpenPool> pool_;
+  std::function<void(Session&)> work_;
+  Napi::Promise::Deferred deferred_{Env()};
+  std::exception_ptr failure_;
+};
+
+OpenPool::OpenPool(Napi::Env env, const BufferOptions& options)
+    : env_(env),
+      buffer_(std::make_unique<Buffer>(options)),
+      session_(std::make_unique<Session>(*buffer_)) {
+  napi_add_env_cleanup_hook(env, closeAtThreadEnd, this);
+}
+
+OpenPool::~OpenPool() { close(); }
+
+void OpenPool::closeAtThreadEnd(void* pool) { static_cast<OpenPool*>(pool)->close(); }
+
+Session& OpenPool::session() const {
+  if (!session_) throw closedError("pool");
+  return *session_;
+}
+
+void OpenPool::adopt(const std::shared_ptr<Dependent>& dependent) {
+  std::erase_if(dependents_, [](const auto& known) { return known.expired(); });
+  dependents_.push_back(dependent);
+}
+
+void OpenPool::close() noexcept {
+  if (!buffer_) return;
+  napi_remove_env_cleanup_hook(env_, closeAtThreadEnd, this);
+  awaitAsyncWork();
+  for (const auto& known : std::exchange(dependents_, {})) {
+    if (const auto dependent = known.lock()) dependent->close();
+  }
+  session_.reset();
+  buffer_.reset();
+}
+
+Napi::Promise OpenPool::runAsync(Napi::Env env, std::function<void(Session&)> work) {
+  session();
+  // Deletes itself when it is done.
+  auto* asyncWork = new AsyncWork(env, shared_from_this(), std::move(work));
+  const std::lock_guard guard(mutex_);
+  asyncWork->Queue();
+  ++unfinishedWork_;
+  return asyncWork->promise();
+}
+
+void OpenPool::awaitAsyncWork() {
+  std::unique_lock guard(mutex_);
+  workEnded_.wait(guard, [&] { return unfinishedWork_ == 0; });
+}
+
+}  // namespace pmkv::binding

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <napi.h>
+
+#include <condition_variable>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "buffer/session.h"
+
+namespace pmkv::binding {
+
+// Something opened through a pool, which must close before the pool does.
+class Dependent {
+ public:
+  virtual ~Dependent() = default;
+  virtual void close() noexcept = 0;
+};
+
+// The native half of a pool object, used by one JavaScript thread.
+class OpenPool : public std::enable_shared_from_this<OpenPool> {
+ public:
+  OpenPool(Napi::Env env, const BufferOptions& options);
+  ~OpenPool();
+
+  Session& session() const;
+  void adopt(const std::shared_ptr<Dependent>& dependent);
+  void close() noexcept;
+
+  // Runs `work` on Node's thread pool, with a session of its own.
+  Napi::Promise runAsync(Napi::Env env, std::function<void(Session&)> work);
+  // Call before freeing anything that such work uses.
+  void awaitAsyncWork();
+
+ private:
+  class AsyncWork;
+
+  static void closeAtThreadEnd(void* pool);
+
+  napi_env env_;
+  std::unique_ptr<Buffer> buffer_;
+  std::unique_ptr<Session> session_;
+  std::vector<std::weak_ptr<Dependent>> dependents_;
+  std::mutex mutex_;
+  std::condition_variable workEnded_;
+  size_t unfinishedWork_ = 0;
+};
+
+Napi::Value openLog(const std::shared_ptr<OpenPool>& pool, const Napi::CallbackInfo& info);
+Napi::Value findLog(const std::shared_ptr<OpenPool>& pool, const Napi::CallbackInfo& info);
+void defineOnNextCommit(const std::shared_ptr<OpenPool>& pool, Napi::Object object);
+
+}  // namespace pmkv::binding

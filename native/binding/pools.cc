@@ -1,0 +1,87 @@
+#include "binding/call.h"
+#include "binding/exports.h"
+#include "binding/open_pool.h"
+
+namespace pmkv::binding {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+BufferOptions toBufferOptions(const Napi::Object& given) {
+  BufferOptions options;
+  const auto paths = given.Get("paths").As<Napi::Array>();
+  for (uint32_t i = 0; i < paths.Length(); ++i) options.pool.paths.push_back(toPath(paths.Get(i)));
+  options.pool.sizeBytes = toCount(given.Get("sizeBytes"));
+  options.pool.emulate = toBoolean(given.Get("emulate"));
+  options.pool.create = toBoolean(given.Get("create"));
+  if (const auto count = given.Get("privateVolumes"); !count.IsUndefined()) {
+    options.pool.privateVolumes = std::min<uint64_t>(toCount(count), UINT32_MAX);
+  }
+  if (const auto watermark = given.Get("watermark"); !watermark.IsUndefined()) {
+    options.watermark = watermark.As<Napi::Number>();
+    if (!(options.watermark >= 0 && options.watermark <= 1)) {
+      throw Error(ErrorCode::kInvalidOption, "pool.watermark must be from 0 to 1.");
+    }
+  }
+  options.hasBackgroundThreads = !isOmitted("background threads");
+  return options;
+}
+
+const char* nameOf(Medium medium) {
+  switch (medium) {
+    case Medium::kPmem:
+      return "pmem";
+    case Medium::kDisk:
+      return "disk";
+    case Medium::kEmulated:
+      return "emulated";
+    case Medium::kMemory:
+      return "memory";
+  }
+  return "disk";
+}
+
+Napi::Object statsOf(Napi::Env env, const Buffer& buffer) {
+  const SharedHeader& header = buffer.header();
+  const std::pair<const char*, uint64_t> figures[] = {
+      {"capacityBytes", uint64_t{buffer.pool().blockCapacity()} * kBlockBytes},
+      {"allocatedBytes", uint64_t{header.blockCount} * kBlockBytes},
+      {"blockBytes", kBlockBytes},
+      {"freeBlocks", buffer.shared().freeQueue().size()},
+      {"dirtyBlocks", header.dirtyBlocks},
+      {"cleanBlocks", header.cleanBlocks},
+      {"volumes", buffer.volumeCount()},
+      {"blocksFlushed", header.counters.blocksFlushed},
+      {"flushBatches", header.counters.flushBatches},
+      {"blocksReclaimed", header.counters.blocksReclaimed},
+      {"blocksDiscarded", header.counters.blocksDiscarded},
+      {"blocksReadBack", header.counters.blocksReadBack},
+      {"writerStalls", header.counters.writerStalls},
+      {"syncs", header.counters.syncs},
+      {"repairs", header.repairs},
+  };
+  auto stats = Napi::Object::New(env);
+  for (const auto& [name, value] : figures) stats.Set(name, static_cast<double>(value));
+  return stats;
+}
+
+Napi::Value openPool(Info info) {
+  const auto pool =
+      std::make_shared<OpenPool>(info.Env(), toBufferOptions(info[0].As<Napi::Object>()));
+  auto object = Napi::Object::New(info.Env());
+  object.Set("medium", nameOf(pool->session().pool().medium()));
+  object.Set("id", toHex(pool->session().pool().id()));
+  defineMethod(object, "findLog", [pool](Info info) { return findLog(pool, info); });
+  defineMethod(object, "openLog", [pool](Info info) { return openLog(pool, info); });
+  defineMethod(object, "stats",
+               [pool](Info info) { return statsOf(info.Env(), pool->session().buffer()); });
+  defineOnNextCommit(pool, object);
+  defineMethod(object, "close", [pool](Info) { pool->close(); });
+  return object;
+}
+
+}  // namespace
+
+void exportPools(Napi::Object exports) { defineMethod(exports, "openPool", openPool); }
+
+}  // namespace pmkv::binding

@@ -1,0 +1,121 @@
+#include "buffer/background.h"
+
+#include <algorithm>
+#include <system_error>
+#include <thread>
+
+#include "buffer/flusher.h"
+#include "buffer/group_commit.h"
+#include "buffer/reclaimer.h"
+
+namespace pmkv {
+namespace {
+
+// Leaves the sync time to finish within the promised second. More often would cost page faults:
+// each sync write-protects the pages that it wrote.
+constexpr uint32_t kSyncPeriodMicroseconds = 700'000;
+constexpr uint32_t kIdleMicroseconds = 5'000'000;
+constexpr uint32_t kRestAfterErrorMicroseconds = 20'000;
+
+bool flushStep(Session& session) {
+  if (flushBatch(session) == 0) return false;
+  if (isReclaimDue(session.buffer())) Background::instance().wakeReclaimer();
+  return true;
+}
+
+bool reclaimStep(Session& session) { return reclaimBatch(session) != 0 || growPool(session); }
+
+bool syncStep(Session& session) {
+  // The dead may hold blocks that no one is waiting for.
+  session.checkForDead();
+  persistStragglers(session);
+  return false;
+}
+
+bool hasNotFailed(const Buffer& buffer) { return buffer.isHealthy(); }
+
+}  // namespace
+
+Background::Background()
+    : flusher_({"pmkv-flusher", kIdleMicroseconds, isFlushDue, flushStep}),
+      reclaimer_({"pmkv-reclaimer", kIdleMicroseconds, isReclaimDue, reclaimStep}),
+      syncer_({"pmkv-syncer", kSyncPeriodMicroseconds, hasNotFailed, syncStep}) {}
+
+Background& Background::instance() {
+  // Never destroyed: its threads may still run while the process exits, which is as safe as a kill.
+  static auto* const background = new Background();
+  return *background;
+}
+
+void Background::serve(Buffer& buffer) {
+  try {
+    for (Thread* thread : {&flusher_, &reclaimer_, &syncer_}) thread->serve(buffer);
+  } catch (const std::system_error& error) {
+    forget(buffer);
+    throw Error::fromErrno(error.code().value(), "start a thread for", buffer.pool().path());
+  }
+}
+
+void Background::forget(Buffer& buffer) {
+  for (Thread* thread : {&flusher_, &reclaimer_, &syncer_}) thread->forget(buffer);
+}
+
+void Background::Thread::serve(Buffer& buffer) {
+  const std::lock_guard guard(mutex_);
+  if (!isRunning_) std::thread([this] { run(); }).detach();
+  isRunning_ = true;
+  buffers_.push_back(&buffer);
+}
+
+void Background::Thread::forget(Buffer& buffer) {
+  std::unique_lock guard(mutex_);
+  std::erase(buffers_, &buffer);
+  hasLeft_.wait(guard, [&] { return current_ != &buffer; });
+}
+
+void Background::Thread::wake() {
+  if (isWanted_.load() == 0 && isWanted_.exchange(1) == 0) futexWakeOne(isWanted_);
+}
+
+void Background::Thread::run() {
+  nameThisThread(duty_.name);
+  for (uint64_t spentMicroseconds = 0;;) {
+    if (spentMicroseconds < duty_.periodMicroseconds) {
+      futexWait(isWanted_, 0, duty_.periodMicroseconds - spentMicroseconds);
+    }
+    const uint64_t startNs = monotonicNs();
+    do {
+      isWanted_.store(0);
+    } while (visitAll());
+    spentMicroseconds = (monotonicNs() - startNs) / 1000;
+  }
+}
+
+bool Background::Thread::visitAll() {
+  std::unique_lock guard(mutex_);
+  bool gotAnywhere = false;
+  for (Buffer* buffer : std::vector(buffers_)) {
+    if (std::ranges::find(buffers_, buffer) == buffers_.end() || !duty_.isDue(*buffer)) continue;
+    current_ = buffer;
+    guard.unlock();
+    gotAnywhere |= visit(*buffer);
+    guard.lock();
+    current_ = nullptr;
+    hasLeft_.notify_all();
+  }
+  return gotAnywhere;
+}
+
+bool Background::Thread::visit(Buffer& buffer) noexcept {
+  try {
+    Session session(buffer);
+    return session.run([&] { return duty_.step(session); });
+  } catch (const std::exception&) {
+    // Nothing is lost here. A failed write or sync is in a failure record that stops writers, and
+    // a writer that runs out of blocks meets any other error itself, when it takes this step.
+    sleepMicroseconds(kRestAfterErrorMicroseconds);
+    return false;
+  }
+}
+
+}  // namespace pmkv

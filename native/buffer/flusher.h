@@ -1,0 +1,27 @@
+#pragma once
+
+#include "buffer/session.h"
+
+// The flush stage: dirty blocks go to their volume's files, in runs, with one sync to a volume.
+// A volume's blocks share one dirty queue, so that a batch finds them next to each other.
+
+namespace pmkv {
+
+inline bool isFlushDue(const Buffer& buffer) {
+  return buffer.header().dirtyBlocks.load() > buffer.watermarkBlocks();
+}
+
+// Each returns the number of blocks that it made clean, and throws only if that is none.
+
+// One batch of the oldest blocks, leaving those that logs are still appending to.
+size_t flushBatch(Session& session);
+// The same for a writer that has run out of blocks: those may go too.
+size_t flushForRoom(Session& session);
+
+// Every block of the volume that was dirty at the call. Throws unless all arrive.
+void flushVolume(Session& session, uint32_t volume);
+
+// Passes the volume's trimmed blocks on to the reclaimer, unwritten.
+void discardTrimmed(Session& session, uint32_t volume);
+
+}  // namespace pmkv

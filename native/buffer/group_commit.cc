@@ -1,0 +1,62 @@
+#include "buffer/group_commit.h"
+
+#include <utility>
+#include <vector>
+
+#include "pool/log_entry.h"
+
+namespace pmkv {
+namespace {
+
+bool isOpenLog(const VolumeState& volume) {
+  const VolumeStatus status = volume.status.load();
+  return status == VolumeStatus::kReady || status == VolumeStatus::kUnsealed;
+}
+
+// The caller holds the sync lock, which also keeps a volume's index from being reused meanwhile.
+void syncForAll(Session& session) {
+  std::vector<std::pair<VolumeState*, uint64_t>> covered;
+  for (uint32_t index = 0; index < session.header().volumeLimit.load(); ++index) {
+    VolumeState& volume = session.shared().volume(index);
+    if (isOpenLog(volume)) covered.emplace_back(&volume, volume.committed());
+  }
+  reach("sync.begun");
+  session.buffer().requireHealthy();
+  session.buffer().barrier();
+  // A growth syncs the pool too, and may be the one that was told of an error.
+  session.buffer().requireHealthy();
+  for (const auto& [volume, position] : covered) raiseTo(volume->persisted, position);
+}
+
+}  // namespace
+
+void persistPool(Session& session) {
+  if (session.pool().medium() != Medium::kDisk) return session.pool().fence();
+  const MutexGuard guard(session.header().syncLock, session);
+  syncForAll(session);
+}
+
+void persistLog(Session& session, uint32_t volume, uint64_t position) {
+  const VolumeState& state = session.shared().volume(volume);
+  if (durableEnd(session.pool(), state) >= position) return;
+  const MutexGuard guard(session.header().syncLock, session);
+  if (durableEnd(session.pool(), state) < position) syncForAll(session);
+}
+
+void persistStragglers(Session& session) {
+  const Pool& pool = session.pool();
+  for (uint32_t index = 0; index < session.header().volumeLimit.load(); ++index) {
+    VolumeState& volume = session.shared().volume(index);
+    if (!isOpenLog(volume)) continue;
+    persistLog(session, index, volume.committed());
+    const MutexGuard guard(volume.sealLock, session);
+    if (volume.status.load() != VolumeStatus::kReady) continue;
+    // True whenever it reaches the medium, so it needs no barrier of its own.
+    const uint64_t durable = durableEnd(pool, volume) / kEntryAlignment;
+    CheckedWord& recorded = pool.volumeRecord(index).durable;
+    if (pool.load(recorded) < durable) pool.store(recorded, durable);
+  }
+  pool.fence();
+}
+
+}  // namespace pmkv

@@ -1,0 +1,189 @@
+#include "buffer/repair.h"
+
+#include "buffer/block_map.h"
+#include "buffer/log_commit.h"
+#include "pool/log_entry.h"
+
+namespace pmkv {
+namespace {
+
+constexpr uint32_t kQuiescePollMicroseconds = 200;
+
+// With everyone else out, there is nothing to wait for.
+class SoleUser final : public Waiter {
+ public:
+  void sleep(const std::atomic<uint32_t>&, uint32_t) override {}
+  void pause() override {}
+};
+
+void awaitQuiescence(Buffer& buffer) {
+  for (const SessionSlot& slot : buffer.shared().sessions()) {
+    while (slot.isBusy.load() != 0 && buffer.membership().isAlive(slot.member.load())) {
+      sleepMicroseconds(kQuiescePollMicroseconds);
+    }
+  }
+}
+
+void freeDeadSessions(Buffer& buffer) {
+  for (SessionSlot& slot : buffer.shared().sessions()) {
+    uint64_t member = slot.member.load();
+    if (member == 0 || buffer.membership().isAlive(member)) continue;
+    // A member that left in good order may have passed the slot on already.
+    if (slot.member.load() != member) continue;
+    slot.isBusy.store(0);
+    slot.member.compare_exchange_strong(member, 0);
+  }
+}
+
+void rebuildVolumes(Buffer& buffer) {
+  const Pool& pool = buffer.pool();
+  for (uint32_t index = 0; index < pool.volumeCapacity(); ++index) {
+    const bool isUsed = pool.load(pool.volumeRecord(index).state) != 0;
+    if (isUsed) raiseTo(buffer.header().volumeLimit, index + 1);
+    if (!isUsed && index >= buffer.header().volumeLimit.load()) continue;
+    VolumeState& volume = buffer.shared().volume(index);
+    volume.sealLock.reset();
+    volume.fileLock.reset();
+    volume.commitWaiters.store(0);
+    if (!isUsed) {
+      volume.status.store(VolumeStatus::kFree);
+    } else if (volume.status.load() == VolumeStatus::kFree) {
+      volume.start.store(pool.load(pool.volumeRecord(index).start) * kEntryAlignment);
+      volume.status.store(VolumeStatus::kUnrecovered);
+    } else if (volume.status.load() == VolumeStatus::kReady &&
+               volume.reserved.load() != volume.committed()) {
+      volume.status.store(VolumeStatus::kUnsealed);
+    }
+  }
+}
+
+void clearBlocks(Buffer& buffer) {
+  const SharedState& shared = buffer.shared();
+  shared.header().blockLockRoot.store(0);
+  shared.blockLockArena().reset();
+  // Locks are made now, without races, so that the arena is sure to hold them all.
+  for (uint32_t block = 0; block < buffer.pool().blockCount(); ++block) shared.blockLock(block);
+  for (Bucket& bucket : shared.buckets()) {
+    bucket.lock.reset();
+    bucket.first.store(0);
+  }
+  shared.freeQueue().reset();
+  shared.cleanQueue().reset();
+  for (uint32_t queue = 0; queue < kDirtyQueues; ++queue) shared.dirtyQueue(queue).reset();
+  shared.header().dirtyBlocks.store(0);
+  shared.header().cleanBlocks.store(0);
+}
+
+BlockKey recordedOwner(Buffer& buffer, uint32_t block) {
+  const Pool& pool = buffer.pool();
+  const BlockKey key(pool.load(pool.blockRecord(block).owner));
+  if (key.isNone()) return key;
+  // A volume's record is durable before its first block is taken, and after its last is freed.
+  if (key.volume() >= pool.volumeCapacity() ||
+      buffer.shared().volume(key.volume()).status.load() == VolumeStatus::kFree) {
+    throw Error::corrupt(pool.path(), "a block belongs to no volume");
+  }
+  return key;
+}
+
+void rebuildBlocks(Buffer& buffer) {
+  const Pool& pool = buffer.pool();
+  const SharedState& shared = buffer.shared();
+  SoleUser waiter;
+  clearBlocks(buffer);
+  shared.header().blockCount.store(pool.blockCount());
+  for (uint32_t block = 0; block < pool.blockCount(); ++block) {
+    BlockKey key = recordedOwner(buffer, block);
+    // Only trimmed blocks can be recorded twice, since their release waits for no barrier.
+    if (!key.isNone() && LockedBucket(shared, key, waiter).find()) {
+      key = BlockKey();
+      pool.store(pool.blockRecord(block).owner, 0);
+    }
+    BlockState& state = shared.block(block);
+    state.key.store(key.bits());
+    state.status.store(key.isNone() ? BlockStatus::kFree : BlockStatus::kDirty);
+    state.isInCleanQueue.store(false);
+    state.isInDirtyQueue.store(!key.isNone());
+    if (key.isNone()) {
+      shared.freeQueue().push(block, waiter);
+      continue;
+    }
+    LockedBucket(shared, key, waiter).insert(block);
+    shared.header().dirtyBlocks.fetch_add(1);
+    shared.dirtyQueue(key.volume() % kDirtyQueues).push(block, waiter);
+  }
+}
+
+void rebuild(Buffer& buffer) {
+  SharedHeader& header = buffer.header();
+  header.volumeTableLock.reset();
+  header.growthLock.reset();
+  header.syncLock.reset();
+  rebuildVolumes(buffer);
+  reach("repair.volumes");
+  rebuildBlocks(buffer);
+  // The dead may have changed a record and not lived to make it durable.
+  buffer.pool().rewriteRecords();
+}
+
+void rewriteOwnedBlocks(Buffer& buffer) {
+  for (uint32_t block = 0; block < buffer.header().blockCount.load(); ++block) {
+    if (buffer.shared().block(block).key.load() == 0) continue;
+    buffer.pool().rewrite(buffer.pool().blockData(block), kBlockBytes);
+  }
+}
+
+template <typename Finish>
+void repair(Buffer& buffer, Finish finish) {
+  SharedHeader& header = buffer.header();
+  awaitQuiescence(buffer);
+  reach("repair.quiesced");
+  judgeWaitingEntries(buffer.shared());
+  freeDeadSessions(buffer);
+  rebuild(buffer);
+  finish();
+  header.repairs.fetch_add(1);
+  header.isRepairWanted.store(0);
+  wakeCommitWatchers(header);
+}
+
+}  // namespace
+
+void recover(Buffer& buffer) {
+  const Pool& pool = buffer.pool();
+  // A power cut can keep a new block's record and lose the count that was raised for it.
+  for (uint32_t block = pool.blockCount(); block < pool.blockCapacity(); ++block) {
+    CheckedWord& owner = pool.blockRecord(block).owner;
+    if (pool.load(owner) != 0) pool.store(owner, 0);
+  }
+  rebuild(buffer);
+  // What was just read may be in a cache only.
+  rewriteOwnedBlocks(buffer);
+  buffer.barrier();
+}
+
+void repairIfWanted(Buffer& buffer) {
+  buffer.membership().asOnlyRepairer([&] {
+    if (buffer.header().isRepairWanted.load() == 0) return;
+    repair(buffer, [&] {
+      try {
+        buffer.barrier();
+      } catch (const Error&) {
+        // Reads can go on, and writers learn of it from the failure record.
+      }
+    });
+  });
+}
+
+void heal(Buffer& buffer, uint32_t failureCount) {
+  buffer.membership().asOnlyRepairer([&] {
+    buffer.header().isRepairWanted.store(1);
+    repair(buffer, [&] {
+      rewriteOwnedBlocks(buffer);
+      buffer.barrier();
+      buffer.header().failuresHealed.store(failureCount);
+    });
+  });
+}
+
+}  // namespace pmkv
