@@ -1,9 +1,11 @@
 // What a team asks of each of its processes.
+import { type IntervalHistogram, monitorEventLoopDelay } from 'node:perf_hooks'
 import type { Measured } from './measurements.ts'
 import type { Limits } from './pacer.ts'
 import { type Job, type Phase, Session } from './session.ts'
 
 let session: Session
+let loopDelays: IntervalHistogram | undefined
 
 /** Returns the store's description. */
 export async function open(job: Job, processIndex: number): Promise<string> {
@@ -47,6 +49,14 @@ export function progress(): number {
 
 export function stats(): unknown {
   return session.engine.stats?.()
+}
+
+export function eventLoopDelayMs(percentile: number): number {
+  loopDelays ??= monitorEventLoopDelay({ resolution: 1 })
+  loopDelays.enable()
+  const delayMs = loopDelays.percentile(percentile) / 1e6
+  loopDelays.reset()
+  return delayMs
 }
 
 /** Returns how long closing took, in milliseconds. */

@@ -13,9 +13,11 @@ export class Team {
   description = ''
   readonly #members: Member[]
 
-  static async open(job: Job): Promise<Team> {
+  /** `adopt` sees each process before it opens the store. */
+  static async open(job: Job, adopt?: (pid: number) => void): Promise<Team> {
     const team = new Team(job.processes ?? 1)
     try {
+      for (const member of team.#members) adopt?.(member.pid)
       // The first creates the store alone: not every peer survives a race to do so.
       const [first, ...others] = team.#members
       team.description = await first.call('open', job, 0)
@@ -74,6 +76,11 @@ export class Team {
 
   stats(): Promise<unknown> {
     return this.#members[0].call('stats')
+  }
+
+  /** The first process's event-loop delay since the last call, which starts the watch. */
+  eventLoopDelayMs(percentile: number): Promise<number> {
+    return this.#members[0].call('eventLoopDelayMs', percentile)
   }
 
   /** Stops the processes, background threads and all, so that they take no time from another. */

@@ -1,0 +1,103 @@
+import { readFileSync } from 'node:fs'
+import { median } from '../run/figures.ts'
+import { syncFileSystem } from '../run/folders.ts'
+import { checked } from '../run/measurements.ts'
+import type { Job } from '../run/session.ts'
+import { Team } from '../run/team.ts'
+import { MIXES } from '../workload/mixes.ts'
+import { inFreshProcess } from './fresh-process.ts'
+import { MemoryGroup } from './memory-group.ts'
+import { watchPeak } from './peak.ts'
+import { type Context, type Figure, MIB, pmkvJob, RECORD_BYTES } from './scenario.ts'
+
+/** Node alone takes much of this. */
+const MIN_CAP_BYTES = 160 * MIB
+
+interface Outcome {
+  rates: Record<'load' | 'C' | 'A', number>
+  peakAnonymousBytes: number
+}
+
+function anonymousBytes(pid: number): number {
+  try {
+    return (
+      Number(/^RssAnon:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1] ?? 0) *
+      1024
+    )
+  } catch {
+    // The process has ended.
+    return 0
+  }
+}
+
+/** Loads, reopens, and runs C and A. Nothing is planned ahead, so the memory is the store's own. */
+async function exercise(context: Context, job: Job, group?: MemoryGroup): Promise<Outcome> {
+  let pid = 0
+  const adopt = (spawned: number): void => {
+    pid = spawned
+    group?.add(spawned)
+  }
+  const peak = watchPeak(() => anonymousBytes(pid))
+  let team = await Team.open(job, adopt)
+  try {
+    const rates = { load: (await team.measure('load')).operationsPerSecond, C: 0, A: 0 }
+    await team.close()
+    syncFileSystem(job.folder)
+    team = await Team.open(job, adopt)
+    for (const [name, mix] of [
+      ['C', MIXES.c],
+      ['A', MIXES.a],
+    ] as const) {
+      await team.assign({ ...job, workload: { ...job.workload, ...mix, seed: name.charCodeAt(0) } })
+      const turns: number[] = []
+      for (let round = 0; round <= context.rounds; round++) {
+        const summary = checked(await team.measure('run', { seconds: context.seconds }))
+        if (round > 0) turns.push(summary.operationsPerSecond)
+      }
+      rates[name] = median(turns)
+    }
+    await team.close()
+    return { rates, peakAnonymousBytes: peak() }
+  } finally {
+    peak()
+    await team.kill()
+  }
+}
+
+export async function* tenMillion(context: Context): AsyncGenerator<Figure> {
+  const [smallCount, largeCount] = [1_000_000, 10_000_000].map(context.scaled)
+  const small = await exercise(context, pmkvJob(context, 'small', smallCount, MIXES.a))
+  const job = pmkvJob(context, 'large', largeCount, MIXES.a)
+  const large = await exercise(context, job)
+  for (const phase of ['load', 'C', 'A'] as const) {
+    yield { name: `${phase}, ${smallCount} records`, value: small.rates[phase], unit: 'ops/s' }
+    const value = large.rates[phase] / small.rates[phase]
+    yield { name: `${phase}, ${largeCount} records`, value, unit: '× that', atLeast: 0.5 }
+  }
+  const anonymousMib = large.peakAnonymousBytes / MIB
+  yield { name: 'peak anonymous memory', value: anonymousMib, unit: 'MiB', atMost: 256 }
+  const openMs = await inFreshProcess((child) => child.call('openMs', job.folder, 0))
+  yield { name: 'open and first read', value: openMs, unit: 'ms', atMost: 100 }
+}
+
+export async function* memoryCap(context: Context): AsyncGenerator<Figure> {
+  const fewestRecords = Math.ceil((MIN_CAP_BYTES * 4) / RECORD_BYTES)
+  const recordCount = Math.max(context.scaled(10_000_000), fewestRecords)
+  const capBytes = Math.floor((recordCount * RECORD_BYTES) / 4)
+  yield { name: `cap: a quarter of ${recordCount} records`, value: capBytes / MIB, unit: 'MiB' }
+  const group = new MemoryGroup(capBytes)
+  const peak = watchPeak(() => group.usageBytes())
+  let outcome: Outcome
+  let peakBytes: number
+  try {
+    // Loading under the cap too keeps the store's pages out of anyone else's page cache.
+    outcome = await exercise(context, pmkvJob(context, 'store', recordCount, MIXES.a), group)
+  } finally {
+    peakBytes = peak()
+    group.remove()
+  }
+  yield { name: 'peak use, page cache included', value: peakBytes / MIB, unit: 'MiB' }
+  for (const [phase, value] of Object.entries(outcome.rates)) {
+    yield { name: `${phase} under the cap`, value, unit: 'ops/s' }
+  }
+}

@@ -1,0 +1,105 @@
+// Benchmarks of single properties of pmkv: `npm run bench:scenarios`.
+import { mkdirSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { Command } from 'commander'
+import { removeFolder } from '../run/cleanup.ts'
+import {
+  namesAmong,
+  positiveInteger,
+  positiveNumber,
+  runCommand,
+  userPath,
+} from '../run/command.ts'
+import { compactNumber, describeMachine } from '../run/figures.ts'
+import { diskScratchFolder } from '../run/folders.ts'
+import { deadKeys, rangeDelete } from './deletes.ts'
+import { driverCost } from './driver-cost.ts'
+import { largeValues, unusedFeatures } from './features.ts'
+import { memoryCap, tenMillion } from './large-store.ts'
+import { manyStores, recovery, smallStore } from './lifecycle.ts'
+import { idle, scaling, scalingAgainstLmdb, sixteenProcesses } from './processes.ts'
+import { type Context, type Figure, isMet, type Scenario } from './scenario.ts'
+import { sustainedWrites } from './sustained.ts'
+
+const SCENARIOS: Record<string, Scenario> = {
+  'driver-cost': driverCost,
+  'processes-2': scaling,
+  'processes-lmdb': scalingAgainstLmdb,
+  'processes-16': sixteenProcesses,
+  idle,
+  'range-delete': rangeDelete,
+  'dead-keys': deadKeys,
+  'large-values': largeValues,
+  'unused-features': unusedFeatures,
+  'small-store': smallStore,
+  'many-stores': manyStores,
+  recovery,
+  'ten-million': tenMillion,
+  'memory-cap': memoryCap,
+  sustained: sustainedWrites,
+}
+const NAMES = Object.keys(SCENARIOS)
+
+interface Flags {
+  rounds: number
+  seconds: number
+  scale: number
+  duration: number
+  dir?: string
+  json?: string
+}
+
+function figureLine(figure: Figure): string {
+  const { name, value, unit, atLeast, atMost } = figure
+  const line = `  ${name.padEnd(48)}${compactNumber(value).padStart(7)} ${unit}`
+  if (atLeast === undefined && atMost === undefined) return line
+  const target = atLeast === undefined ? `at most ${atMost}` : `at least ${atLeast}`
+  return `${line.padEnd(70)}${target}: ${isMet(figure) ? 'met' : 'MISSED'}`
+}
+
+await runCommand(async () => {
+  const command = new Command('npm run bench:scenarios --')
+    .description('Measures single properties of pmkv against their targets.')
+    .argument('[names]', `${NAMES.join(', ')} (default: all)`, namesAmong(NAMES))
+    .option('--rounds <count>', 'repeats behind each median', positiveInteger, 3)
+    .option('--seconds <time>', 'the length of a timed turn', positiveNumber, 1)
+    .option('--scale <factor>', 'multiplies the record counts', positiveNumber, 1)
+    .option('--duration <seconds>', 'the length of the sustained writes', positiveNumber, 600)
+    .option('--dir <folder>', 'where the stores go (default: the temporary folder)', userPath)
+    .option('--json <file>', 'also write the figures to this file', userPath)
+    .addHelpText('after', "\nExample:\n  npm run bench:scenarios -- 'processes*,idle'")
+    .exitOverride()
+    .parse()
+  const { dir, json, ...flags } = command.opts<Flags>()
+  const scratch = diskScratchFolder(dir)
+  const machine = describeMachine()
+  console.log(machine)
+
+  const scenarios: Record<string, { figures: Figure[]; error?: string }> = {}
+  for (const name of (command.processedArgs[0] as string[] | undefined) ?? NAMES) {
+    const context: Context = {
+      folder: join(scratch, name),
+      scaled: (count) => Math.max(1, Math.round(count * flags.scale)),
+      seconds: flags.seconds,
+      rounds: flags.rounds,
+      sustainedSeconds: flags.duration,
+    }
+    mkdirSync(context.folder)
+    scenarios[name] = { figures: [] }
+    console.log(`\n${name}`)
+    try {
+      for await (const figure of SCENARIOS[name](context)) {
+        scenarios[name].figures.push(figure)
+        console.log(figureLine(figure))
+      }
+    } catch (error) {
+      scenarios[name].error = String(error)
+      console.error(`  FAILED: ${process.env.DEBUG ? (error as Error).stack : error}`)
+      process.exitCode = 1
+    }
+    removeFolder(context.folder)
+    if (json) {
+      writeFileSync(json, `${JSON.stringify({ machine, ...flags, scenarios }, null, 2)}\n`)
+    }
+  }
+})

@@ -1,0 +1,57 @@
+import { removeFolder } from '../run/cleanup.ts'
+import { syncFileSystem } from '../run/folders.ts'
+import type { Job } from '../run/session.ts'
+import { loadAndClose } from '../run/team.ts'
+import { MIXES, type Mix } from '../workload/mixes.ts'
+import { inFreshProcess } from './fresh-process.ts'
+import { type Context, type Figure, medianRates, pmkvJob } from './scenario.ts'
+
+type Layout = Pick<Job, 'processes' | 'partitioned' | 'options'> & Partial<Pick<Job, 'engine'>>
+
+const TWO_SHARDS = { options: { shards: 2 } }
+const OWN_SHARD: Layout = { ...TWO_SHARDS, processes: 2, partitioned: true }
+const EVERY_KEY: Layout = { ...TWO_SHARDS, processes: 2 }
+
+async function ratesOf(context: Context, mix: Mix, layouts: Layout[]): Promise<number[]> {
+  const jobs = layouts.map((layout, index) => ({
+    ...pmkvJob(context, String(index), context.scaled(1_000_000), mix),
+    ...layout,
+  }))
+  for (const job of jobs) await loadAndClose({ ...job, processes: 1, partitioned: false })
+  syncFileSystem(context.folder)
+  const rates = await medianRates(context, jobs)
+  for (const job of jobs) removeFolder(job.folder)
+  return rates
+}
+
+export async function* scaling(context: Context): AsyncGenerator<Figure> {
+  const [one, own, every] = await ratesOf(context, MIXES.b, [{}, OWN_SHARD, EVERY_KEY])
+  yield { name: 'B, one process', value: one, unit: 'ops/s' }
+  yield { name: 'two processes, a shard each', value: own / one, unit: '×', atLeast: 1.6 }
+  yield { name: 'two processes on every key', value: every / one, unit: '×', atLeast: 1.6 }
+}
+
+export async function* scalingAgainstLmdb(context: Context): AsyncGenerator<Figure> {
+  const lmdbLayout: Layout = { engine: 'lmdb', processes: 2 }
+  const [own, every, lmdb] = await ratesOf(context, MIXES.a, [OWN_SHARD, EVERY_KEY, lmdbLayout])
+  yield { name: 'A, two lmdb processes', value: lmdb, unit: 'ops/s' }
+  yield { name: 'two pmkv processes, a shard each', value: own / lmdb, unit: '×', atLeast: 3 }
+  yield { name: 'two pmkv processes on every key', value: every / lmdb, unit: '×', atLeast: 3 }
+}
+
+export async function* sixteenProcesses(context: Context): AsyncGenerator<Figure> {
+  const ownShards: Layout = { options: { shards: 16 }, processes: 16, partitioned: true }
+  const layouts = [OWN_SHARD, ownShards, EVERY_KEY, { ...EVERY_KEY, processes: 16 }]
+  // Sixteen processes on few cores are slow to warm up, which a short turn would count against them.
+  const patient = { ...context, seconds: context.seconds * 2 }
+  const [twoOwn, own, twoEvery, every] = await ratesOf(patient, MIXES.a, layouts)
+  yield { name: 'A, two processes, a shard each', value: twoOwn, unit: 'ops/s' }
+  yield { name: '16 processes, a shard each', value: own / twoOwn, unit: '×', atLeast: 0.5 }
+  yield { name: 'A, two processes on every key', value: twoEvery, unit: 'ops/s' }
+  yield { name: '16 processes on every key', value: every / twoEvery, unit: '×', atLeast: 0.5 }
+}
+
+export async function* idle({ folder, seconds }: Context): AsyncGenerator<Figure> {
+  const share = await inFreshProcess((child) => child.call('idleCpuShare', folder, seconds * 3))
+  yield { name: 'CPU of an idle store', value: share * 100, unit: '% of a core', atMost: 1 }
+}

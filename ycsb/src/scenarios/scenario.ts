@@ -1,0 +1,70 @@
+import { join } from 'node:path'
+import { median } from '../run/figures.ts'
+import { checked } from '../run/measurements.ts'
+import type { Job } from '../run/session.ts'
+import { Team } from '../run/team.ts'
+import { binaryWorkload, type Mix } from '../workload/mixes.ts'
+
+export const MIB = 2 ** 20
+/** A key of 23 bytes and a value of 100. */
+export const RECORD_BYTES = 123
+
+export interface Context {
+  /** Empty, on a disk, and removed afterwards. */
+  folder: string
+  /** A count multiplied by `--scale`. */
+  scaled(count: number): number
+  /** The length of one timed turn. */
+  seconds: number
+  rounds: number
+  sustainedSeconds: number
+}
+
+export interface Figure {
+  name: string
+  value: number
+  unit: string
+  atLeast?: number
+  atMost?: number
+}
+
+export type Scenario = (context: Context) => AsyncGenerator<Figure>
+
+export function isMet({ value, atLeast = -Infinity, atMost = Infinity }: Figure): boolean {
+  return value >= atLeast && value <= atMost
+}
+
+/** pmkv in 'process' mode, with 100-byte values, in a folder of the given name. */
+export function pmkvJob(context: Context, name: string, recordCount: number, mix: Mix): Job {
+  return {
+    engine: 'pmkv',
+    folder: join(context.folder, name),
+    durability: 'process',
+    workload: binaryWorkload(recordCount, mix),
+  }
+}
+
+/** Each job's median throughput. The jobs, on loaded stores of their own, take turns. */
+export async function medianRates(context: Context, jobs: Job[]): Promise<number[]> {
+  const { seconds, rounds } = context
+  const entries: { team: Team; rates: number[] }[] = []
+  try {
+    for (const job of jobs) {
+      const team = await Team.open(job)
+      entries.push({ team, rates: [] })
+      await team.warmUp(rounds * seconds)
+      team.freeze()
+    }
+    for (let round = 0; round < rounds; round++) {
+      for (const { team, rates } of round % 2 === 0 ? entries : entries.toReversed()) {
+        team.thaw()
+        rates.push(checked(await team.measure('run', { seconds })).operationsPerSecond)
+        team.freeze()
+      }
+    }
+    for (const { team } of entries) await team.close()
+  } finally {
+    for (const { team } of entries) await team.kill()
+  }
+  return entries.map(({ rates }) => median(rates))
+}
