@@ -33,4 +33,17 @@
       'sources': ['native/binding/addon.cc'],
     },
   ],
+  'conditions': [
+    ['pmkv_testing==1', {
+      'targets': [
+        {
+          # The same objects as the product, with a probe that records and injects faults.
+          'target_name': 'pmkv_testing',
+          'dependencies': ['pmkv_binding', 'pmkv_core'],
+          'defines': ['PMKV_TESTING'],
+          'sources': ['native/binding/addon.cc', '<!@(ls test/native/probe/*.cc)'],
+        },
+      ],
+    }],
+  ],
 }
