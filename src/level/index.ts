@@ -9,6 +9,7 @@ import {
   type Transcoder,
 } from 'abstract-level'
 import type { BatchOperation, Bounds, Reader, Store } from '../index.ts'
+import { destroyStore } from '../inspect/store-folder.ts'
 import { type Data, type Format, fromBytes, type LevelRange, toBounds, toBytes } from './formats.ts'
 import { type IteratorSettings, LevelIterator } from './iterator.ts'
 import { type OpenOptions, openStore } from './open-options.ts'
@@ -46,6 +47,10 @@ const MANIFEST = {
   additionalMethods: { approximateSize: true, compactRange: true },
 }
 const KEYS_PER_CLEAR_BATCH = 1000
+
+function levelError(code: string, message: string): Error {
+  return Object.assign(new Error(message), { code })
+}
 
 /** The inherited methods, with the options that this database adds. */
 export interface PmkvLevel<KDefault = string, VDefault = string> {
@@ -86,6 +91,12 @@ export class PmkvLevel<KDefault = string, VDefault = string> extends AbstractLev
     this.location = location
   }
 
+  /** Deletes a database that no one has open. Other files in its folder stay. */
+  static async destroy(location: string): Promise<void> {
+    if (!destroyStore(location))
+      throw levelError('LEVEL_LOCKED', `${location} is in use. Close it first.`)
+  }
+
   /** The bytes of the keys and values from `start` up to `end`. It reads all of them. */
   async approximateSize<K = KDefault>(
     start: K,
@@ -114,9 +125,7 @@ export class PmkvLevel<KDefault = string, VDefault = string> extends AbstractLev
   /** 'pmkv.stats' and 'leveldb.stats' give the store's `stats()` as JSON, and others ''. */
   getProperty(property: string): string {
     if (this.status !== 'open') {
-      throw Object.assign(new Error('The database is not open'), {
-        code: 'LEVEL_DATABASE_NOT_OPEN',
-      })
+      throw levelError('LEVEL_DATABASE_NOT_OPEN', 'The database is not open.')
     }
     return /^(pmkv|leveldb)\.stats$/.test(property) ? JSON.stringify(this.#store.stats()) : ''
   }

@@ -1,5 +1,6 @@
 import type { AbstractOpenOptions } from 'abstract-level'
 import { type Durability, open, PmkvError, type PoolOptions, type Store } from '../index.ts'
+import { isStore } from '../inspect/store-folder.ts'
 
 export interface OpenOptions extends AbstractOpenOptions {
   /** Default: 'process', as in classic-level, where only a write with `sync` survives a power cut. */
@@ -24,25 +25,23 @@ const MIN_MEMTABLE_BYTES = 64 * 1024
 
 export function openStore(location: string, options: OpenOptions): Store<Uint8Array> {
   const { durability = 'process', pool, readOnly, compression, writeBufferSize } = options
-  const attempt = (createIfMissing: boolean): Store<Uint8Array> =>
-    open(location, {
-      encoding: 'binary',
-      // A Level batch is atomic whatever its keys.
-      shards: 1,
-      durability,
-      pool,
-      readOnly,
-      createIfMissing,
-      compression: compression ? 'lz4' : 'none',
-      memtableSize: writeBufferSize ? Math.max(writeBufferSize, MIN_MEMTABLE_BYTES) : undefined,
-    })
-
-  const mayCreate = options.createIfMissing !== false && !readOnly
-  try {
-    return attempt(mayCreate)
-  } catch (cause) {
-    if (mayCreate || !(cause instanceof PmkvError) || cause.code !== 'PMKV_NOT_A_STORE') throw cause
-    const message = `The database ${location} does not exist, and createIfMissing is false.`
-    throw new PmkvError('PMKV_NOT_A_STORE', message, { cause })
+  const { createIfMissing, errorIfExists } = options
+  if (errorIfExists && isStore(location)) {
+    throw new PmkvError('PMKV_INVALID_OPTION', `${location} exists, and errorIfExists is true.`)
   }
+  if (!createIfMissing && !isStore(location)) {
+    const message = `The database ${location} does not exist, and createIfMissing is false.`
+    throw new PmkvError('PMKV_NOT_A_STORE', message)
+  }
+  return open(location, {
+    encoding: 'binary',
+    // A Level batch is atomic whatever its keys.
+    shards: 1,
+    durability,
+    pool,
+    readOnly,
+    createIfMissing,
+    compression: compression ? 'lz4' : 'none',
+    memtableSize: writeBufferSize ? Math.max(writeBufferSize, MIN_MEMTABLE_BYTES) : undefined,
+  })
 }

@@ -1,0 +1,164 @@
+import { createRequire } from 'node:module'
+import { Command, Option } from 'commander'
+import { ENCODINGS } from '../store/options.ts'
+import { parseCount, parseDurationMs } from './arguments.ts'
+import { get, put, remove, scan } from './commands/entries.ts'
+import { exportEntries } from './commands/export.ts'
+import { importEntries } from './commands/import.ts'
+import { stats } from './commands/stats.ts'
+import { backup, compact, repair, verify } from './commands/upkeep.ts'
+
+function examples(lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`
+}
+
+function addCommand(program: Command, name: string, summary: string, ...uses: string[]): Command {
+  return program
+    .command(name)
+    .description(summary)
+    .argument('<dir>', "the store's folder")
+    .option('--json', 'print results and errors as JSON')
+    .addHelpText('after', examples(uses))
+}
+
+function withKeyOptions(command: Command): Command {
+  return command
+    .option('-f, --family <name>', 'use this column family')
+    .option('-k, --json-key', 'read keys as JSON: numbers, booleans, tuples')
+    .addOption(
+      new Option(
+        '-b, --bytes-key',
+        'read keys as UTF-8 bytes, as pmkv/level stores them',
+      ).conflicts('jsonKey'),
+    )
+}
+
+function addEntryCommands(program: Command): void {
+  withKeyOptions(
+    addCommand(
+      program,
+      'get',
+      "print a key's value",
+      'pmkv get ./data greeting',
+      `pmkv get ./data --json-key '["user", 42]'`,
+    ),
+  )
+    .argument('<key>', 'a string, unless an option says otherwise')
+    .action(get)
+  withKeyOptions(
+    addCommand(
+      program,
+      'put',
+      'write a value, creating the store if need be',
+      'pmkv put ./data greeting hello --ttl 12h',
+      `pmkv put ./data -k '["user", 42]' -j '{"name": "Ada"}'`,
+      'pmkv put ./data logo < logo.png',
+    ),
+  )
+    .argument('<key>', 'a string, unless an option says otherwise')
+    .argument('[value]', 'a string; without it, all of standard input')
+    .option('-j, --json-value', 'read the value as JSON')
+    .option('--ttl <duration>', 'expire after 500ms, 30s, 15m, 12h, 7d, ...', parseDurationMs)
+    .action(put)
+  withKeyOptions(addCommand(program, 'delete', 'delete a key', 'pmkv delete ./data greeting'))
+    .argument('<key>', 'a string, unless an option says otherwise')
+    .action(remove)
+  withKeyOptions(
+    addCommand(
+      program,
+      'scan',
+      'list entries in key order',
+      'pmkv scan ./data --prefix user: --limit 10',
+      `pmkv scan ./data -k --prefix '["user"]' --reverse --json`,
+    ),
+  )
+    .option('--prefix <key>', 'keys that start with this')
+    .option('--gt <key>', 'keys after this')
+    .option('--gte <key>', 'keys from this on')
+    .option('--lt <key>', 'keys before this')
+    .option('--lte <key>', 'keys up to this')
+    .option('-r, --reverse', 'last key first')
+    .option('-n, --limit <count>', 'at most this many', parseCount)
+    .option('--keys-only', 'leave out the values')
+    .action(scan)
+}
+
+function addTransferCommands(program: Command): void {
+  addCommand(
+    program,
+    'import',
+    'add entries from JSON Lines of {"key": ..., "value": ...}',
+    'pmkv import ./data users.jsonl',
+    'pmkv export ./data | pmkv import ./sharded - --shards 4',
+  )
+    .argument('<file>', 'UTF-8 or UTF-16; - for standard input')
+    .option('-f, --family <name>', 'the family for lines that name none')
+    .addOption(new Option('--encoding <name>', 'the encoding of a new store').choices(ENCODINGS))
+    .option('--shards <count>', 'the shards of a new store', parseCount)
+    .option('--shard-prefix <count>', 'the tuple elements that choose its shard', parseCount)
+    .action(importEntries)
+  addCommand(
+    program,
+    'export',
+    'print every family as JSON Lines, from one snapshot',
+    'pmkv export ./data > data.jsonl',
+  )
+    .option('-f, --family <name>', 'only this column family')
+    .action(exportEntries)
+}
+
+function addUpkeepCommands(program: Command): void {
+  addCommand(program, 'stats', "draw the levels and the pool's use", 'pmkv stats ./data').action(
+    stats,
+  )
+  addCommand(program, 'verify', 'check every checksum', 'pmkv verify ./data').action(verify)
+  addCommand(
+    program,
+    'repair',
+    'salvage a damaged store into a new folder, and list what was lost',
+    'pmkv repair ./data ./salvaged',
+  )
+    .argument('<new-dir>', 'a folder that is empty or does not exist')
+    .addOption(
+      new Option('--encoding <name>', "the store's encoding, if its metadata is lost").choices(
+        ENCODINGS,
+      ),
+    )
+    .action(repair)
+  addCommand(
+    program,
+    'compact',
+    'reclaim the space of old, deleted and expired entries',
+    'pmkv compact ./data',
+  )
+    .addOption(
+      new Option('--compression <name>', 'for the rewritten tables').choices(['none', 'lz4']),
+    )
+    .action(compact)
+  addCommand(
+    program,
+    'backup',
+    'make a consistent copy while writes go on',
+    'pmkv backup ./data /backups/monday',
+  )
+    .argument('<new-dir>', 'a folder that is empty or does not exist')
+    .action(backup)
+}
+
+export function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)('../../package.json')
+  const program = new Command('pmkv')
+    .description('Read, change and look after a pmkv store, also while it is in use.')
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: () => {} })
+    .addHelpText(
+      'after',
+      examples(['pmkv put ./data greeting hello', 'pmkv scan ./data', 'pmkv help import']),
+    )
+    .addHelpText('after', '\nExit codes: 0 success, 1 failure or key not found, 2 wrong usage.')
+  addEntryCommands(program)
+  addTransferCommands(program)
+  addUpkeepCommands(program)
+  return program
+}
