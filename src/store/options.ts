@@ -10,10 +10,10 @@ import {
 import type { Compression, Encoding } from './types.ts'
 
 export const MAX_SHARDS = 256
+export const MIN_MEMTABLE_BYTES = 64 * 2 ** 10
 export const ENCODINGS: readonly Encoding[] = ['msgpack', 'binary', 'utf8']
 
 const MAX_SHARD_PREFIX = 8192
-const MIN_MEMTABLE_BYTES = 64 * 2 ** 10
 const MAX_MEMTABLE_BYTES = 2 ** 30
 const DEFAULT_TOTAL_MEMTABLE_BYTES = 16 * 2 ** 20
 const MIN_DEFAULT_MEMTABLE_BYTES = 256 * 2 ** 10

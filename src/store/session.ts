@@ -72,12 +72,10 @@ export class Session {
       }
     }
     attempt(() => this.acknowledger.finishSync())
-    for (const { claims, maintainer, log } of this.writers) {
+    for (const { claims, maintainer } of this.writers) {
       claims.close()
       attempt(() => maintainer.releaseSync())
       attempt(() => unlessDiskIsFull(() => maintainer.throwIfFailed()))
-      // The sync that 'process' promises within a second must not depend on those who stay.
-      attempt(() => log.persist(log.committed[0]))
     }
     attempt(() => this.membership.leave(this.writers.map(({ maintainer }) => maintainer)))
     if (failures.length > 0) throw failures[0]

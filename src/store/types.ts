@@ -63,7 +63,8 @@ export type BatchOperation<V = unknown> =
 export type Change<V = unknown> =
   | { type: 'put'; key: Key; value: V; expiresAt?: number }
   | { type: 'delete'; key: Key; value?: undefined }
-  | ({ type: 'deleteRange'; key?: undefined; value?: undefined } & Bounds)
+  /** A sharded store deletes a range in each shard apart, and says in which. */
+  | ({ type: 'deleteRange'; shard?: number; key?: undefined; value?: undefined } & Bounds)
 
 /** One pass over the store as it was at the call. Ending or leaving the loop releases it. */
 export interface RangeIterator<T> extends IterableIterator<T>, Disposable {

@@ -27,6 +27,7 @@ export class ChangeFeed<V> implements AsyncIterableIterator<Change<V>>, Subscrib
   readonly #signal: AbortSignal | undefined
   /** The bounds without a family's prefix, which is not known until the family exists. */
   readonly #bounds: KeyRange
+  readonly #onlyShard: number
   #range: KeyRange
   #rangeFamilyId: number
   /** Empty once the feed has ended. */
@@ -43,7 +44,7 @@ export class ChangeFeed<V> implements AsyncIterableIterator<Change<V>>, Subscrib
     this.#space = space
     this.#signal = options?.signal
     this.#bounds = encodeBounds(NO_PREFIX, options)
-    const only = core.router.shardOfBounds(options)
+    this.#onlyShard = core.router.shardOfBounds(options)
     const { membership, feeds } = core.requireSession()
     space.check()
     this.#range = prefixed(space.prefix, this.#bounds)
@@ -51,7 +52,7 @@ export class ChangeFeed<V> implements AsyncIterableIterator<Change<V>>, Subscrib
     this.#hub = feeds
     feeds.subscribe(this)
     this.#streams = membership.attachment.logs.flatMap((log, shard) =>
-      only === EVERY_SHARD || only === shard
+      this.#onlyShard === EVERY_SHARD || this.#onlyShard === shard
         ? new RecordStream(log, log.committed[0], shardDirectory(core.directory, shard))
         : [],
     )
@@ -157,7 +158,10 @@ export class ChangeFeed<V> implements AsyncIterableIterator<Change<V>>, Subscrib
     if (record.type === DELETE_RANGE) {
       const start = bytes.subarray(keyStart, keyEnd)
       const bounds = this.#boundsWithin(start, bytes.subarray(valueStart, valueEnd))
-      return bounds === undefined ? undefined : { type: 'deleteRange', ...bounds }
+      if (bounds === undefined) return undefined
+      if (this.#core.router.shards === 1) return { type: 'deleteRange', ...bounds }
+      const shard = this.#onlyShard === EVERY_SHARD ? this.#current : this.#onlyShard
+      return { type: 'deleteRange', ...bounds, shard }
     }
     if (compareToKey(bytes, keyStart, keyEnd, this.#range.start) < 0) return undefined
     if (compareToKey(bytes, keyStart, keyEnd, this.#range.end) >= 0) return undefined
