@@ -1,0 +1,100 @@
+// Writers, followers and the background threads share one small pool.
+#include <cstring>
+#include <vector>
+
+#include "buffer/log.h"
+#include "scenario.h"
+
+namespace pmkv::test {
+namespace {
+
+constexpr uint32_t kLogs = 2;
+constexpr uint32_t kWriters = 4;
+
+struct Stamp {
+  uint32_t writer;
+  uint32_t number;
+  uint32_t sizeBytes;
+
+  uint8_t filler() const { return static_cast<uint8_t>(writer * 31 + number); }
+};
+
+Id idOf(uint32_t log) { return {static_cast<uint8_t>(log + 1)}; }
+
+void write(Buffer& buffer, const std::string& folder, uint32_t writer, uint32_t count) {
+  Session session(buffer);
+  Log log(session, idOf(writer % kLogs), folder, {});
+  auto random = randomStream(writer);
+  for (uint32_t number = 0; number < count; ++number) {
+    // A few are larger than the pool.
+    const size_t sizeBytes = sizeof(Stamp) + random() % (random() % 300 == 0 ? 300'000 : 300);
+    const Stamp stamp{writer, number, static_cast<uint32_t>(sizeBytes)};
+    std::vector<uint8_t> payload(sizeBytes, stamp.filler());
+    std::memcpy(payload.data(), &stamp, sizeof stamp);
+    auto extent = number % 5 == 0 ? log.append(payload, log.state().committed()) : std::nullopt;
+    if (!extent) extent = log.append(payload);
+    CHECK(log.state().committed() >= extent->end);
+    if (random() % 400 == 0) log.sync(session);
+    // Interrupts whatever the others are in the middle of.
+    if (random() % 500 == 0) session.requestRepair();
+  }
+}
+
+// Every writer's entries must come whole, once each and in order.
+void follow(Log& log, uint32_t count, bool trims) {
+  std::vector<uint8_t> bytes(400'000);
+  uint32_t nextNumber[kWriters] = {};
+  uint64_t position = 0;
+  for (uint32_t seen = 0; seen < count * kWriters / kLogs;) {
+    const auto read = log.read(position, UINT64_MAX, bytes);
+    CHECK(read.has_value());
+    for (size_t offset = 0; offset < read->copiedBytes; ++seen) {
+      Stamp stamp{};
+      std::memcpy(&stamp, &bytes[offset], sizeof stamp);
+      CHECK(stamp.writer < kWriters && stamp.number == nextNumber[stamp.writer]++);
+      for (size_t i = sizeof stamp; i < stamp.sizeBytes; ++i) {
+        CHECK(bytes[offset + i] == stamp.filler());
+      }
+      offset += stamp.sizeBytes;
+    }
+    if (read->next == position) sleepMicroseconds(500);
+    if (trims && read->next != position) log.trim(read->next);
+    position = read->next;
+  }
+  CHECK(position == log.state().committed());
+}
+
+void runPipeline(bool emulate) {
+  const ScratchFolder folder;
+  const uint32_t count = scaled(3000);
+  BufferOptions options;
+  options.pool = {{folder.path() + "/pool"}, 12 * kBlockBytes, emulate, true, kLogs};
+  options.watermark = 0.5;
+  {
+    Buffer buffer(options);
+    Session session(buffer);
+    // Held open, so that the trimmed log is not recovered from its beginning in between.
+    const Log trimmed(session, idOf(1), folder.path(), {});
+    inThreads(kWriters + kLogs, [&](uint32_t thread) {
+      if (thread < kWriters) return write(buffer, folder.path(), thread, count);
+      Session own(buffer);
+      Log log(own, idOf(thread % kLogs), folder.path(), {});
+      follow(log, count, thread % kLogs == 1);
+    });
+    const Counters& counters = buffer.header().counters;
+    CHECK(counters.blocksFlushed > 0 && counters.blocksReclaimed > 0);
+    CHECK(buffer.header().repairs > 0);
+  }
+  Buffer reopened(options);
+  Session session(reopened);
+  Log log(session, idOf(0), folder.path(), {});
+  follow(log, count, false);
+}
+
+const Scenario kOnDisk("the pipeline keeps every entry through repairs, on a disk",
+                       [] { runPipeline(false); });
+const Scenario kEmulated("the pipeline keeps every entry through repairs, on emulated PM",
+                         [] { runPipeline(true); });
+
+}  // namespace
+}  // namespace pmkv::test
