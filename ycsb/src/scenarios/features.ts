@@ -8,7 +8,7 @@ import { allocatedBytes, syncFileSystem } from '../run/folders.ts'
 import { loadAndClose } from '../run/team.ts'
 import { MIXES } from '../workload/mixes.ts'
 import { seededRandom } from '../workload/random.ts'
-import { type Context, type Figure, medianRates, pmkvJob } from './scenario.ts'
+import { type Context, type Figure, medianRates, pmkvJob, withMix } from './scenario.ts'
 
 const LARGE_VALUE_BYTES = 64 << 10
 
@@ -75,7 +75,7 @@ export async function* unusedFeatures(context: Context): AsyncGenerator<Figure> 
   await useFeatures(jobs[1].folder)
   syncFileSystem(context.folder)
   for (const letter of ['c', 'e', 'a'] as const) {
-    const mixed = jobs.map((job) => ({ ...job, workload: { ...job.workload, ...MIXES[letter] } }))
+    const mixed = jobs.map((job) => withMix(job, MIXES[letter]))
     const [plain, featured] = await medianRates(context, mixed)
     yield { name: `${letter.toUpperCase()}, plain store`, value: plain, unit: 'ops/s' }
     const name = '  with features in use elsewhere'

@@ -8,7 +8,15 @@ import { MIXES } from '../workload/mixes.ts'
 import { inFreshProcess } from './fresh-process.ts'
 import { MemoryGroup } from './memory-group.ts'
 import { watchPeak } from './peak.ts'
-import { type Context, type Figure, MIB, pmkvJob, RECORD_BYTES } from './scenario.ts'
+import {
+  type Context,
+  type Figure,
+  MIB,
+  medianRates,
+  pmkvJob,
+  RECORD_BYTES,
+  withMix,
+} from './scenario.ts'
 
 /** Node alone takes much of this. */
 const MIN_CAP_BYTES = 160 * MIB
@@ -48,7 +56,7 @@ async function exercise(context: Context, job: Job, group?: MemoryGroup): Promis
       ['C', MIXES.c],
       ['A', MIXES.a],
     ] as const) {
-      await team.assign({ ...job, workload: { ...job.workload, ...mix, seed: name.charCodeAt(0) } })
+      await team.assign(withMix(job, mix))
       const turns: number[] = []
       for (let round = 0; round <= context.rounds; round++) {
         const summary = checked(await team.measure('run', { seconds: context.seconds }))
@@ -65,19 +73,30 @@ async function exercise(context: Context, job: Job, group?: MemoryGroup): Promis
 }
 
 export async function* tenMillion(context: Context): AsyncGenerator<Figure> {
-  const [smallCount, largeCount] = [1_000_000, 10_000_000].map(context.scaled)
-  const small = await exercise(context, pmkvJob(context, 'small', smallCount, MIXES.a))
-  const job = pmkvJob(context, 'large', largeCount, MIXES.a)
-  const large = await exercise(context, job)
-  for (const phase of ['load', 'C', 'A'] as const) {
-    yield { name: `${phase}, ${smallCount} records`, value: small.rates[phase], unit: 'ops/s' }
-    const value = large.rates[phase] / small.rates[phase]
-    yield { name: `${phase}, ${largeCount} records`, value, unit: '× that', atLeast: 0.5 }
-  }
+  const counts = [1_000_000, 10_000_000].map(context.scaled)
+  const jobs = counts.map((count) => pmkvJob(context, String(count), count, MIXES.a))
+  const brief = { ...context, rounds: 1 }
+  const small = await exercise(brief, jobs[0])
+  const large = await exercise(brief, jobs[1])
   const anonymousMib = large.peakAnonymousBytes / MIB
   yield { name: 'peak anonymous memory', value: anonymousMib, unit: 'MiB', atMost: 256 }
-  const openMs = await inFreshProcess((child) => child.call('openMs', job.folder, 0))
+  const openMs = await inFreshProcess((child) => child.call('openMs', jobs[1].folder, 0))
   yield { name: 'open and first read', value: openMs, unit: 'ms', atMost: 100 }
+
+  function* compare(phase: string, [few, many]: number[]): Generator<Figure> {
+    yield { name: `${phase}, ${counts[0]} records`, value: few, unit: 'ops/s' }
+    yield { name: `  ${counts[1]} records`, value: many / few, unit: '×', atLeast: 0.5 }
+  }
+  yield* compare('load', [small.rates.load, large.rates.load])
+  // Again with planned requests: the cost of drawing them would pull the ratio towards one.
+  yield* compare(
+    'C',
+    await medianRates(
+      context,
+      jobs.map((job) => withMix(job, MIXES.c)),
+    ),
+  )
+  yield* compare('A', await medianRates(context, jobs))
 }
 
 export async function* memoryCap(context: Context): AsyncGenerator<Figure> {

@@ -44,6 +44,13 @@ export function pmkvJob(context: Context, name: string, recordCount: number, mix
   }
 }
 
+let nextSeed = 2
+
+/** With a new seed too, so that it does not revisit the records that the last run left cached. */
+export function withMix(job: Job, mix: Mix): Job {
+  return { ...job, workload: { ...job.workload, ...mix, seed: nextSeed++ } }
+}
+
 /** Each job's median throughput. The jobs, on loaded stores of their own, take turns. */
 export async function medianRates(context: Context, jobs: Job[]): Promise<number[]> {
   const { seconds, rounds } = context
