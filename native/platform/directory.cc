@@ -53,6 +53,7 @@ std::string canonicalPath(const std::string& path) {
 }
 
 bool isInMemory(const std::string& path) {
+  if (probe != nullptr && probe->pretendsDisk(path)) return false;
   struct statfs status = {};
   for (std::string existing = path; ::statfs(existing.c_str(), &status) != 0;) {
     if (existing == "/" || existing == ".") return false;

@@ -44,6 +44,8 @@ class Probe {
   virtual void unmapping(uint8_t* /*address*/) {}
   // Whether to treat the file as one on a DAX file system.
   virtual bool pretendsPersistentMemory(std::string_view /*path*/) { return false; }
+  // Whether to treat a path on tmpfs as one on a disk.
+  virtual bool pretendsDisk(std::string_view /*path*/) { return false; }
   // Called for non-temporal stores too.
   virtual void wroteBack(const void* /*address*/, size_t /*sizeBytes*/) {}
   virtual void fenced() {}
