@@ -1,0 +1,79 @@
+// Where a store and its pool are, given a simulator's folders. `reaches` lists the named points
+// that a run has to pass.
+const SMALL_POOL_BYTES = 64 * 1024
+const smallPool = { reaches: ['flush.synced', 'reclaim.persisted'] }
+const growingPool = { reaches: ['grow.extended'] }
+const LARGER_MEMTABLE = { memtableSize: 96 * 1024 }
+
+export const SCENARIOS = {
+  "a growing pool on disk, 'power'": {
+    ...growingPool,
+    medium: 'disk',
+    place: ({ disk }) => [`${disk}/parent/store`, { memtableSize: 160 * 1024, compression: 'lz4' }],
+  },
+  "a small pool on disk, 'power', two shards": {
+    ...smallPool,
+    medium: 'disk',
+    place: ({ disk }) => [
+      `${disk}/store`,
+      { ...LARGER_MEMTABLE, shards: 2, pool: { size: SMALL_POOL_BYTES } },
+    ],
+  },
+  "a small pool on disk, 'process'": {
+    ...smallPool,
+    medium: 'disk',
+    place: ({ disk }) => [
+      `${disk}/store`,
+      { ...LARGER_MEMTABLE, durability: 'process', pool: { size: SMALL_POOL_BYTES } },
+    ],
+  },
+  "a striped outside pool on disk, 'process', three shards": {
+    reaches: ['trim.recorded'],
+    medium: 'disk',
+    place: ({ disk }) => [
+      `${disk}/store`,
+      {
+        durability: 'process',
+        shards: 3,
+        pool: { path: [`${disk}/a/pool`, `${disk}/b/pool`], size: 4 * SMALL_POOL_BYTES },
+      },
+    ],
+  },
+  'a growing pool on persistent memory, two shards': {
+    ...growingPool,
+    medium: 'pmem',
+    place: ({ pmem }) => [`${pmem}/store`, { shards: 2, durability: 'process' }],
+  },
+  'a small pool on persistent memory, the store on disk': {
+    ...smallPool,
+    medium: 'pmem',
+    place: ({ disk, pmem }) => [
+      `${disk}/store`,
+      {
+        ...LARGER_MEMTABLE,
+        compression: 'lz4',
+        pool: { path: `${pmem}/pool`, size: SMALL_POOL_BYTES },
+      },
+    ],
+  },
+  'a small pool in memory, which is lost': {
+    ...smallPool,
+    medium: 'memory',
+    place: ({ disk, memory }) => [
+      `${disk}/store`,
+      {
+        ...LARGER_MEMTABLE,
+        durability: 'process',
+        pool: { path: `${memory}/pool`, size: SMALL_POOL_BYTES },
+      },
+    ],
+  },
+  'an emulated pool, which is lost, two shards': {
+    reaches: ['flush.synced'],
+    medium: 'emulated',
+    place: ({ disk, memory }) => [
+      `${disk}/store`,
+      { shards: 2, pool: { path: `${memory}/pool`, size: 8 * SMALL_POOL_BYTES, emulate: true } },
+    ],
+  },
+}
