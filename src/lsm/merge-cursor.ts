@@ -1,4 +1,4 @@
-import { compareBytes, viewOf } from './bytes.ts'
+import { compareBytes, compareKeys, viewOf } from './bytes.ts'
 import { type Cursor, type KeyRange, type Layer, VALUE } from './cursor.ts'
 import { findRange } from './key-ranges.ts'
 
@@ -32,6 +32,8 @@ export class MergeCursor implements Cursor {
    */
   private readonly queue: number[] = []
   private queued = 0
+  /** For each layer, the key that it last skipped to. */
+  private skippedTo: Uint8Array[] = []
 
   constructor(layers: readonly Layer[], reverse: boolean) {
     this.layers = layers
@@ -45,6 +47,7 @@ export class MergeCursor implements Cursor {
 
   seek(key: Uint8Array | undefined): void {
     this.queued = 0
+    if (this.deleters.length > 0) this.skippedTo = []
     for (let layer = 0; layer < this.cursors.length; layer++) {
       this.cursors[layer].seek(key)
       this.enqueue(layer)
@@ -112,9 +115,20 @@ export class MergeCursor implements Cursor {
       const range = this.rangeDeleting(layer)
       if (range === undefined) return
       this.queued--
-      this.cursors[layer].seek(this.reverse ? range.start : range.end)
+      this.skip(layer, this.reverse ? range.start : range.end)
       this.enqueue(layer)
     }
+  }
+
+  private skip(layer: number, target: Uint8Array): void {
+    const previous = this.skippedTo[layer]
+    // Only a malformed run goes back. Seeking in it again could loop for ever.
+    if (previous && compareKeys(target, previous) * (this.reverse ? -1 : 1) <= 0) {
+      this.cursors[layer].next()
+      return
+    }
+    this.skippedTo[layer] = target
+    this.cursors[layer].seek(target)
   }
 
   private rangeDeleting(layer: number): KeyRange | undefined {

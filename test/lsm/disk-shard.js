@@ -1,4 +1,5 @@
 // The disk side of a shard, driven the way the maintenance worker drives it, and its model.
+import { existsSync } from 'node:fs'
 import { viewOf } from '../../src/lsm/bytes.ts'
 import { Compactor } from '../../src/lsm/compaction/compactor.ts'
 import { DELETED, VALUE } from '../../src/lsm/cursor.ts'
@@ -9,7 +10,13 @@ import { decodeEdit, encodeEdit } from '../../src/lsm/manifest/edit-codec.ts'
 import { EMPTY_VERSION } from '../../src/lsm/manifest/version.ts'
 import { MergeCursor } from '../../src/lsm/merge-cursor.ts'
 import { TableSet } from '../../src/lsm/table-set.ts'
+import { scratchFolder } from '../support/scratch.js'
 import { bytesOf, layerOf } from './array-layer.js'
+
+/** In memory where that can be had: these tests sync thousands of small files. */
+export function shardFolder() {
+  return existsSync('/dev/shm') ? scratchFolder('/dev/shm') : scratchFolder()
+}
 
 export function lookupOf(key) {
   const bytes = bytesOf(`..${key}`)

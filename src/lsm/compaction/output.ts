@@ -28,6 +28,8 @@ interface Writers {
 /** Fresh buffers cost a page fault for each 4 KiB, so a thread keeps one flush's and one merge's. */
 const spareWriters: Writers[] = []
 const MAX_SPARE_WRITERS = 2
+/** A builder that has indexed more keys than this holds too much memory to be kept. */
+const MAX_SPARE_KEYS = 2 ** 20
 
 /** Turns ascending entries into a sorted run of tables, with its blob files. End with `close`. */
 export class Output implements FileSource {
@@ -122,7 +124,9 @@ export class Output implements FileSource {
     } finally {
       blobWriter.close()
     }
-    if (spareWriters.length < MAX_SPARE_WRITERS) spareWriters.push({ builder, blobWriter })
+    if (spareWriters.length < MAX_SPARE_WRITERS && builder.keyCapacity <= MAX_SPARE_KEYS) {
+      spareWriters.push({ builder, blobWriter })
+    }
   }
 
   private makeRoom(next: Entry): void {

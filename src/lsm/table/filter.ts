@@ -3,19 +3,19 @@
 
 import { HASH_LIMIT } from '../hash.ts'
 import type { ByteSink } from './byte-sink.ts'
+import type { HashedKeys } from './hashed-keys.ts'
 import type { PagedFile } from './paged-file.ts'
 
 export const FILTER_CELL_BYTES = 8
 const BITS_PER_KEY = 12
 
-/** `keys` holds a hash and an offset for each entry. */
-export function writeFilter(sink: ByteSink, keys: DataView, keyCount: number): void {
-  const cellCount = Math.ceil((keyCount * BITS_PER_KEY) / (FILTER_CELL_BYTES * 8))
+export function writeFilter(sink: ByteSink, keys: HashedKeys): void {
+  const cellCount = Math.ceil((keys.count * BITS_PER_KEY) / (FILTER_CELL_BYTES * 8))
   const start = sink.addZeros(cellCount * FILTER_CELL_BYTES)
   const scale = cellCount / HASH_LIMIT
   const { view } = sink
-  for (let key = 0; key < keyCount; key++) {
-    const hash = keys.getInt32(key * 8, true)
+  for (let key = 0; key < keys.count; key++) {
+    const hash = keys.hashAt(key)
     const cell = start + ((hash * scale) | 0) * FILTER_CELL_BYTES
     view.setInt32(cell, view.getInt32(cell, true) | firstMask(hash), true)
     view.setInt32(cell + 4, view.getInt32(cell + 4, true) | secondMask(hash), true)

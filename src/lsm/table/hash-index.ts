@@ -6,6 +6,7 @@ import type { Lookup } from '../cursor.ts'
 import { HASH_LIMIT } from '../hash.ts'
 import type { ByteSink } from './byte-sink.ts'
 import { entryBytesOf, HEAD_BYTES, keyLengthOf } from './entry.ts'
+import type { HashedKeys } from './hashed-keys.ts'
 import type { PagedFile } from './paged-file.ts'
 
 export const SLOT_BYTES = 4
@@ -17,25 +18,19 @@ export const NOT_IN_TABLE = 0
 /** Only the ordered index can tell. */
 export const UNDECIDED = -1
 
-/** `keys` holds a hash and an offset for each entry. */
-export function writeHashIndex(
-  sink: ByteSink,
-  keys: DataView,
-  keyCount: number,
-  blocksEnd: number,
-): void {
-  const homeCount = Math.ceil(keyCount * SLOTS_PER_KEY)
+export function writeHashIndex(sink: ByteSink, keys: HashedKeys, blocksEnd: number): void {
+  const homeCount = Math.ceil(keys.count * SLOTS_PER_KEY)
   const start = sink.addZeros((homeCount + MAX_PROBES) * SLOT_BYTES)
   const scale = homeCount / HASH_LIMIT
   const mask = fingerprintMask(blocksEnd)
   const { view } = sink
-  for (let key = 0; key < keyCount; key++) {
-    const hash = keys.getInt32(key * 8, true)
+  for (let key = 0; key < keys.count; key++) {
+    const hash = keys.hashAt(key)
     let slot = start + ((hash * scale) | 0) * SLOT_BYTES
     const stop = slot + MAX_PROBES * SLOT_BYTES
     while (slot < stop && view.getInt32(slot, true) !== 0) slot += SLOT_BYTES
     if (slot === stop) continue
-    view.setInt32(slot, (remix(hash) & mask) | keys.getInt32(key * 8 + 4, true), true)
+    view.setInt32(slot, (remix(hash) & mask) | keys.offsetAt(key), true)
   }
 }
 

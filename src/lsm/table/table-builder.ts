@@ -12,11 +12,13 @@ import { writeRange } from './field-reader.ts'
 import { writeFilter } from './filter.ts'
 import { writeFooter } from './footer.ts'
 import { writeHashIndex } from './hash-index.ts'
+import { HashedKeys } from './hashed-keys.ts'
 import { type FileSource, PagedWriter } from './paged-writer.ts'
 import type { TableMeta } from './table-meta.ts'
 
 /** A seek scans one block, so plain blocks are short. */
 const PLAIN_BLOCK_BYTES = 768
+const INDEX_BYTES_PER_KEY = 8
 
 export interface TableStyle {
   isCompressed: boolean
@@ -31,8 +33,7 @@ export type BuiltTable = Omit<TableMeta, 'rank' | 'hiddenEntries' | 'blobUses'>
 export class TableBuilder {
   private readonly writer = new PagedWriter()
   private readonly index = new BlockIndexBuilder()
-  /** A hash and an offset for each entry. */
-  private readonly keys = new ByteSink()
+  private readonly keys = new HashedKeys()
   private readonly plainBlock = new ByteSink()
   private readonly lastKey = new ByteSink()
   private style: TableStyle = { isCompressed: false, hasFilter: false }
@@ -52,9 +53,13 @@ export class TableBuilder {
     return this.writer.isOpen
   }
 
+  get keyCapacity(): number {
+    return this.keys.capacity
+  }
+
   /** About what the file would take if it ended here. */
   get sizeBytes(): number {
-    return this.writer.isOpen ? this.writer.offset + this.keys.length : 0
+    return this.writer.isOpen ? this.writer.offset + this.entries * INDEX_BYTES_PER_KEY : 0
   }
 
   open(source: FileSource, style: TableStyle): void {
@@ -62,7 +67,7 @@ export class TableBuilder {
     this.style = style
     this.sink = style.isCompressed ? this.plainBlock : this.writer.pending
     this.index.reset()
-    this.keys.length = 0
+    this.keys.count = 0
     this.plainBlock.length = 0
     this.blockLimit = 0
     this.expiry = new ExpiryTally()
@@ -73,16 +78,14 @@ export class TableBuilder {
 
   /** Keys must ascend, and the value must fit inline. `blobBytes` is the size of what it refers to. */
   add(entry: Entry, blobBytes: number): void {
-    const { sink, keys } = this
+    const { sink } = this
     const keyLength = entry.keyEnd - entry.keyStart
     if (keyLength > MAX_KEY_BYTES) {
       const message = `A key of ${keyLength} bytes is too long for a table. Use a shorter key.`
       throw new PmkvError('PMKV_TOO_LARGE', message)
     }
     if (this.blockLimit === 0) this.beginBlock(entry)
-    const keyAt = keys.extend(8)
-    keys.view.setInt32(keyAt, hashKey(entry.view, entry.keyStart, entry.keyEnd), true)
-    keys.view.setInt32(keyAt + 4, this.writer.offset, true)
+    this.keys.add(hashKey(entry.view, entry.keyStart, entry.keyEnd), this.writer.offset)
     this.lastEntryAt = sink.length
     this.lastKeyLength = keyLength
     writeEntry(sink, entry)
@@ -160,10 +163,10 @@ export class TableBuilder {
     const fencesAt = writer.offset
     writer.add(index.fences.view, 0, index.fences.length)
     const filterAt = writer.offset
-    if (hasFilter || isCompressed) writeFilter(pending, keys.view, entries)
+    if (hasFilter || isCompressed) writeFilter(pending, keys)
     writer.drain()
     const slotsAt = writer.offset
-    if (!isCompressed && entries > 0) writeHashIndex(pending, keys.view, entries, rangesAt)
+    if (!isCompressed && entries > 0) writeHashIndex(pending, keys, rangesAt)
     writeFooter(pending, { rangesAt, separatorsAt, fencesAt, filterAt, slotsAt })
   }
 }

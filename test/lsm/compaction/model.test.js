@@ -7,10 +7,9 @@ import { readCheckpoint } from '../../../src/lsm/manifest/checkpoint.ts'
 import { fileNamesOf, LAST_LEVEL } from '../../../src/lsm/manifest/version.ts'
 import { TableSet } from '../../../src/lsm/table-set.ts'
 import { scaled } from '../../support/scale.js'
-import { scratchFolder } from '../../support/scratch.js'
 import { seededRandom } from '../../support/seed.js'
 import { byKey, rangeOf } from '../array-layer.js'
-import { DiskShard, get, scan } from '../disk-shard.js'
+import { DiskShard, get, scan, shardFolder } from '../disk-shard.js'
 
 const KEY_COUNT = 3000
 const keyAt = (index) =>
@@ -145,7 +144,7 @@ test.each([
   ['compressed tables', 'lz4', 0.01],
 ])('flushes and compactions agree with a sorted map: %s', (_name, compression, largeShare) => {
   // So small a memtable size makes several levels out of little data.
-  const shard = new DiskShard(scratchFolder(), { compression, memtableSizeBytes: 512 })
+  const shard = new DiskShard(shardFolder(), { compression, memtableSizeBytes: 512 })
   const history = new History(seededRandom(), shard, largeShare)
   for (let step = 0; step < scaled(250, 20_000); step++) history.step()
   history.restart()
