@@ -64,5 +64,12 @@ export function parseEntryLine(text: string): EntryLine {
   if (encoding !== undefined && !ENCODINGS.includes(encoding as Encoding)) {
     throw new SyntaxError(`"encoding" takes one of ${ENCODINGS.join(', ')}`)
   }
-  return { ...fields, family, encoding, ttl, expiresAt: parseExpiry(expiresAt) } as EntryLine
+  return {
+    key: fields.key,
+    value: fields.value,
+    family,
+    encoding,
+    ttl,
+    expiresAt: parseExpiry(expiresAt),
+  } as EntryLine
 }

@@ -7,7 +7,10 @@ import { createProgram } from './program.ts'
 
 function asCommandError(error: unknown): CommandError {
   if (error instanceof CommandError) return error
-  if (error instanceof PmkvError) return new CommandError(error.code, error.message)
+  if (error instanceof PmkvError) {
+    // The library's advice for a missing store names options of open(), which a shell lacks.
+    return new CommandError(error.code, error.message.replace(/, or open it without .*/, '.'))
+  }
   if (error instanceof CommanderError) {
     const cause = error.message.replace(/^error: /, '').replaceAll('\n', ' ')
     return usageError(`${cause.replace(/\.$/, '')}. See "pmkv help".`)

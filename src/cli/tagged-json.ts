@@ -176,7 +176,8 @@ function refuseInexactNumbers(json: string): void {
 export function parseTagged(json: string): unknown {
   const parsed: unknown = JSON.parse(json)
   refuseInexactNumbers(json)
-  return fromTagged(parsed)
+  // Most lines have no tag, and need no second copy.
+  return /"(\$|\\u0024)/.test(json) ? fromTagged(parsed) : parsed
 }
 
 export function stringifyTagged(item: unknown): string {

@@ -114,7 +114,10 @@ test('only put and import create a store', async () => {
     commands.map(([name, ...rest]) => pmkv([name, folder, ...rest, '--json'])),
   )
   for (const { status, stderr } of results) {
-    expect([status, JSON.parse(stderr).error.code]).toEqual([1, 'PMKV_NOT_A_STORE'])
+    expect([status, JSON.parse(stderr).error]).toEqual([
+      1,
+      { code: 'PMKV_NOT_A_STORE', message: `There is no store at ${folder}. Check the path.` },
+    ])
   }
   expect([existsSync(folder), existsSync(target)]).toEqual([false, false])
 })
