@@ -1,4 +1,4 @@
-import type { NativePoolOptions } from './native/types.ts'
+import type { DelegationMode, NativePoolOptions } from './native/types.ts'
 import {
   checkFields,
   type Given,
@@ -20,12 +20,16 @@ export interface PoolOptions {
   emulate?: boolean
   /** The share of the pool that may be dirty before it is flushed: above 0, up to 1. */
   watermark?: number
+  /** Whether threads on the pool's NUMA nodes make its copies. 'auto' uses them where it pays. */
+  delegation?: DelegationMode
+  /** The NUMA node of each file in `path`, in place of what the system reports. */
+  nodes?: readonly number[]
 }
 
 /** The options that go to the addon as they are, whichever pool is opened. */
 export type PoolTuning = Omit<
   NativePoolOptions,
-  'paths' | 'sizeBytes' | 'emulate' | 'create' | 'privateVolumes'
+  'paths' | 'sizeBytes' | 'emulate' | 'create' | 'privateVolumes' | 'sysfsPath'
 >
 
 /** Checked pool options. What the caller left out is undefined. */
@@ -39,7 +43,16 @@ export interface PoolSettings {
 /** Fits the 64 MiB that Docker gives /dev/shm. */
 export const DEFAULT_POOL_BYTES = 48 * 2 ** 20
 
-export const POOL_OPTION_NAMES: readonly string[] = ['path', 'size', 'emulate', 'watermark']
+const DELEGATION_MODES: readonly DelegationMode[] = ['auto', 'always', 'never']
+
+export const POOL_OPTION_NAMES: readonly string[] = [
+  'path',
+  'size',
+  'emulate',
+  'watermark',
+  'delegation',
+  'nodes',
+]
 
 /** `prefix` goes before an option's name in errors. `otherNames` are fields that the caller reads. */
 export function parsePoolOptions(
@@ -79,5 +92,17 @@ function parseTuning(given: Given, prefix: string): PoolTuning {
     }
     tuning.watermark = watermark
   }
+  const delegation = optionalChoice(`${prefix}delegation`, given.delegation, DELEGATION_MODES)
+  if (delegation !== undefined) tuning.delegation = delegation
+  if (given.nodes !== undefined) tuning.nodes = parseNodes(given, prefix)
   return tuning
+}
+
+function parseNodes({ nodes, path }: Given, prefix: string): number[] {
+  const count = Array.isArray(path) ? path.length : 1
+  const list: unknown[] = Array.isArray(nodes) && nodes.length === count ? Array.from(nodes) : []
+  const isNode = (node: unknown): node is number => Number.isSafeInteger(node) && Number(node) >= 0
+  if (list.length === count && list.every(isNode)) return list
+  const expected = `a list of ${count} NUMA node numbers, one for each file in ${prefix}path`
+  throw invalidOption(`${prefix}nodes`, expected, nodes)
 }

@@ -7,6 +7,32 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
+DelegationMode toDelegationMode(const Napi::Value& given) {
+  const std::string name = given.IsUndefined() ? "auto" : given.As<Napi::String>().Utf8Value();
+  if (name == "always") return DelegationMode::kAlways;
+  if (name == "never") return DelegationMode::kNever;
+  if (name != "auto") {
+    throw Error(ErrorCode::kInvalidOption, "pool.delegation must be 'auto', 'always' or 'never'.");
+  }
+  return isOmitted("background threads") ? DelegationMode::kNever : DelegationMode::kAuto;
+}
+
+DelegationOptions toDelegationOptions(const Napi::Object& given) {
+  DelegationOptions options;
+  options.mode = toDelegationMode(given.Get("delegation"));
+  if (const auto nodes = given.Get("nodes"); !nodes.IsUndefined()) {
+    const auto list = nodes.As<Napi::Array>();
+    for (uint32_t i = 0; i < list.Length(); ++i) {
+      options.nodes.push_back(std::min<uint64_t>(toCount(list.Get(i)), INT32_MAX));
+    }
+  }
+  if (const auto path = given.Get("sysfsPath"); !path.IsUndefined()) {
+    options.sysfsPath = toPath(path);
+  }
+  Delegation::check(options);
+  return options;
+}
+
 BufferOptions toBufferOptions(const Napi::Object& given) {
   BufferOptions options;
   const auto paths = given.Get("paths").As<Napi::Array>();
@@ -23,6 +49,7 @@ BufferOptions toBufferOptions(const Napi::Object& given) {
       throw Error(ErrorCode::kInvalidOption, "pool.watermark must be from 0 to 1.");
     }
   }
+  options.pool.delegation = toDelegationOptions(given);
   options.hasBackgroundThreads = !isOmitted("background threads");
   return options;
 }
@@ -39,6 +66,21 @@ const char* nameOf(Medium medium) {
       return "memory";
   }
   return "disk";
+}
+
+Napi::Object statsOf(Napi::Env env, const Delegation& delegation) {
+  auto files = Napi::Array::New(env);
+  for (const auto& placement : delegation.placements()) {
+    auto file = Napi::Object::New(env);
+    file.Set("node", placement.node ? Napi::Value::From(env, *placement.node) : env.Null());
+    file.Set("bytes", static_cast<double>(placement.delegatedBytes));
+    files.Set(files.Length(), file);
+  }
+  auto stats = Napi::Object::New(env);
+  stats.Set("accesses", static_cast<double>(delegation.accesses()));
+  stats.Set("threads", static_cast<double>(delegation.startedThreads()));
+  stats.Set("files", files);
+  return stats;
 }
 
 Napi::Object statsOf(Napi::Env env, const Buffer& buffer) {
@@ -62,6 +104,7 @@ Napi::Object statsOf(Napi::Env env, const Buffer& buffer) {
   };
   auto stats = Napi::Object::New(env);
   for (const auto& [name, value] : figures) stats.Set(name, static_cast<double>(value));
+  stats.Set("delegation", statsOf(env, buffer.pool().delegation()));
   return stats;
 }
 

@@ -49,8 +49,7 @@ bool assign(Session& session, const HeldBlock& block, BlockKey key) {
   return true;
 }
 
-std::optional<HeldBlock> bringIn(Session& session, BlockKey key) {
-  HeldBlock block = takeFreeBlock(session);
+std::optional<HeldBlock> bringIn(Session& session, BlockKey key, HeldBlock block) {
   bool isOurs = false;
   try {
     isOurs = assign(session, block, key);
@@ -65,6 +64,14 @@ std::optional<HeldBlock> bringIn(Session& session, BlockKey key) {
   markDirty(session, block);
   block.downgrade();
   return block;
+}
+
+HeldBlock holdTaken(Session& session, uint32_t index) {
+  reach("block.taken");
+  if (session.buffer().hasBackgroundThreads() && isReclaimDue(session.buffer())) {
+    Background::instance().wakeReclaimer();
+  }
+  return HeldBlock::exclusive(session, index);
 }
 
 void makeRoom(Session& session) {
@@ -108,7 +115,7 @@ HeldBlock blockForAppend(Session& session, BlockKey key) {
   for (bool waitsForFlusher = false;; waitsForFlusher = true) {
     auto block = findBlock(session, key, waitsForFlusher);
     if (!block) {
-      if (auto fresh = bringIn(session, key)) return std::move(*fresh);
+      if (auto fresh = bringIn(session, key, takeFreeBlock(session))) return std::move(*fresh);
       continue;
     }
     if (waitsForFlusher) block->downgrade();
@@ -123,11 +130,13 @@ HeldBlock takeFreeBlock(Session& session) {
   auto index = freeQueue.tryPop(session);
   if (!index) session.header().counters.writerStalls.fetch_add(1);
   for (; !index; index = freeQueue.tryPop(session)) makeRoom(session);
-  reach("block.taken");
-  if (session.buffer().hasBackgroundThreads() && isReclaimDue(session.buffer())) {
-    Background::instance().wakeReclaimer();
-  }
-  return HeldBlock::exclusive(session, *index);
+  return holdTaken(session, *index);
+}
+
+std::optional<HeldBlock> tryNewBlock(Session& session, BlockKey key) {
+  const auto index = session.shared().freeQueue().tryPop(session);
+  if (!index) return std::nullopt;
+  return bringIn(session, key, holdTaken(session, *index));
 }
 
 void markDirty(Session& session, const HeldBlock& block) {

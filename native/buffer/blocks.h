@@ -64,6 +64,10 @@ std::optional<HeldBlock> findBlock(Session& session, BlockKey key, bool exclusiv
 // back first.
 HeldBlock blockForAppend(Session& session, BlockKey key);
 
+// The same for a block that is not yet in the pool, if a free one is at hand. It never waits for
+// one, so the caller may hold other blocks.
+std::optional<HeldBlock> tryNewBlock(Session& session, BlockKey key);
+
 // A free block, exclusive. While there is none, the caller does the later stages' work itself: that
 // is the back-pressure, and it brings their errors to someone who can report them.
 HeldBlock takeFreeBlock(Session& session);

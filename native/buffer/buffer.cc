@@ -24,7 +24,8 @@ PoolOptions withCanonicalPaths(PoolOptions options) {
 Buffer::Buffer(const BufferOptions& options)
     : membership_(firstPath(options.pool)),
       wasOnlyMember_(membership_.isOnlyMember()),
-      pool_(PoolFiles::open(withCanonicalPaths(options.pool), wasOnlyMember_)),
+      pool_(PoolFiles::open(withCanonicalPaths(options.pool), wasOnlyMember_),
+            options.pool.delegation),
       shared_(membership_.file(), pool_, wasOnlyMember_),
       hasBackgroundThreads_(options.hasBackgroundThreads),
       watermarkBlocks_(static_cast<uint32_t>(options.watermark * pool_.blockCapacity())),

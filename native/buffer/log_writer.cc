@@ -1,12 +1,15 @@
 #include "buffer/log_writer.h"
 
 #include "buffer/group_commit.h"
+#include "pool/copy_batch.h"
 
 namespace pmkv {
 namespace {
 
 // Entries up to this size are put together on the stack and go to the pool in one copy.
 constexpr size_t kSmallEntryBytes = 2048;
+// The most blocks that a writer holds while delegates fill them.
+constexpr size_t kMaxHeldBlocks = 128;
 
 }  // namespace
 
@@ -30,8 +33,37 @@ HeldBlock LogWriter::hold(uint64_t position) {
   return block;
 }
 
+// In rounds. Only a round's first block is worth a wait, as the writer then holds no other.
+void LogWriter::delegate(uint64_t position, std::span<const uint8_t> bytes,
+                         EntryChecksum* checksum) {
+  std::vector<HeldBlock> held;
+  held.reserve(std::min(kMaxHeldBlocks, bytes.size() / kBlockBytes + 2));
+  CopyBatch copies(session_.pool(), CopyKind::kWrite, bytes.size());
+  for (size_t done = 0; done < bytes.size(); held.clear()) {
+    const size_t roundStart = done;
+    while (done < bytes.size() && held.size() < kMaxHeldBlocks) {
+      const BlockKey key(volume_, (position + done) / kBlockBytes);
+      auto block = held.empty() ? hold(position + done) : tryNewBlock(session_, key);
+      if (!block) break;
+      held.push_back(std::move(*block));
+      const size_t offset = (position + done) % kBlockBytes;
+      const size_t count = std::min(bytes.size() - done, kBlockBytes - offset);
+      copies.write(held.back().index(), offset, bytes.data() + done, count);
+      done += count;
+    }
+    if (checksum != nullptr) checksum->add(bytes.data() + roundStart, done - roundStart);
+    reach("append.delegated");
+    copies.finish();
+  }
+}
+
 void LogWriter::write(uint64_t position, const void* source, size_t sizeBytes,
-                      bool isFirstAfterSync) {
+                      bool isFirstAfterSync, EntryChecksum* checksum) {
+  const Delegation& delegation = session_.pool().delegation();
+  if (delegation.takes(CopyKind::kWrite, sizeBytes) && (!isFirstAfterSync || delegation.isForced()))
+      [[unlikely]] {
+    return delegate(position, {static_cast<const uint8_t*>(source), sizeBytes}, checksum);
+  }
   for (size_t done = 0; done < sizeBytes;) {
     const HeldBlock block = hold(position + done);
     const size_t offset = (position + done) % kBlockBytes;
@@ -42,6 +74,7 @@ void LogWriter::write(uint64_t position, const void* source, size_t sizeBytes,
     } else {
       session_.pool().copy(tail_.data + offset, piece, count);
     }
+    if (checksum != nullptr) checksum->add(piece, count);
     reach("append.copied");
     // Orders the copy before the unlock: a flusher must not miss non-temporal stores. The entry's
     // last is also what makes it durable.
@@ -67,9 +100,8 @@ void LogWriter::fill(uint64_t position, std::span<const uint8_t> payload) {
     stagedBytes = sizeof header;
   } else {
     const auto body = payload.first(payload.size() - payload.size() % kEntryAlignment);
-    checksum.add(body.data(), body.size());
     write(position, &header, sizeof header, isFirstAfterSync);
-    write(position + sizeof header, body.data(), body.size(), isFirstAfterSync);
+    write(position + sizeof header, body.data(), body.size(), isFirstAfterSync, &checksum);
     stagedPosition += sizeof header + body.size();
     payload = payload.subspan(body.size());
   }

@@ -26,7 +26,10 @@ class LogWriter {
   };
 
   HeldBlock hold(uint64_t position);
-  void write(uint64_t position, const void* source, size_t sizeBytes, bool isFirstAfterSync);
+  // Adds the bytes to `checksum` too, unless that is null.
+  void write(uint64_t position, const void* source, size_t sizeBytes, bool isFirstAfterSync,
+             EntryChecksum* checksum = nullptr);
+  void delegate(uint64_t position, std::span<const uint8_t> bytes, EntryChecksum* checksum);
 
   Session& session_;
   uint32_t volume_;

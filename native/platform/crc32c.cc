@@ -53,13 +53,46 @@ uint32_t addByte(uint32_t state, uint8_t byte) {
 
 #if defined(PMKV_CRC_TARGET)
 
+// The instruction takes three cycles but can start every cycle, so three lanes run side by side.
+constexpr size_t kLaneBytes = 256;
+
+// What a lane of zeros makes of each byte of a state. The CRC is linear, so the four results add
+// up.
+constexpr auto kLaneShift = [] {
+  std::array<std::array<uint32_t, 256>, 4> shift{};
+  for (unsigned bit = 0; bit < 32; ++bit) {
+    uint32_t state = 1U << bit;
+    for (size_t i = 0; i < kLaneBytes; ++i) state = kTable[state & 0xFF] ^ (state >> 8);
+    for (unsigned byte = 0; byte < 256; ++byte)
+      shift[bit / 8][byte] ^= (byte >> bit % 8 & 1) * state;
+  }
+  return shift;
+}();
+
+uint64_t skipLane(uint64_t state) {
+  return kLaneShift[0][state & 0xFF] ^ kLaneShift[1][state >> 8 & 0xFF] ^
+         kLaneShift[2][state >> 16 & 0xFF] ^ kLaneShift[3][state >> 24 & 0xFF];
+}
+
+uint64_t wordAt(const uint8_t* bytes) {
+  uint64_t word = 0;
+  std::memcpy(&word, bytes, sizeof word);
+  return word;
+}
+
 PMKV_CRC_TARGET uint32_t hardwareCrc32c(const uint8_t* bytes, size_t sizeBytes, uint32_t seed) {
   uint64_t state = ~seed;
   size_t done = 0;
-  for (uint64_t word = 0; done + sizeof word <= sizeBytes; done += sizeof word) {
-    std::memcpy(&word, bytes + done, sizeof word);
-    state = addWord(state, word);
+  for (; done + 3 * kLaneBytes <= sizeBytes; done += 3 * kLaneBytes) {
+    uint64_t first = 0, second = 0, third = 0;
+    for (size_t at = done; at < done + kLaneBytes; at += 8) {
+      first = addWord(first, wordAt(bytes + at));
+      second = addWord(second, wordAt(bytes + at + kLaneBytes));
+      third = addWord(third, wordAt(bytes + at + 2 * kLaneBytes));
+    }
+    state = skipLane(skipLane(skipLane(state) ^ first) ^ second) ^ third;
   }
+  for (; done + 8 <= sizeBytes; done += 8) state = addWord(state, wordAt(bytes + done));
   auto remainder = static_cast<uint32_t>(state);
   for (; done < sizeBytes; ++done) remainder = addByte(remainder, bytes[done]);
   return ~remainder;

@@ -73,7 +73,8 @@ std::vector<std::string> listDirectory(const std::string& path) {
     errno = 0;
     const dirent* entry = ::readdir(directory.get());
     if (entry == nullptr) break;
-    names.emplace_back(entry->d_name);
+    const std::string_view name = entry->d_name;
+    if (name != "." && name != "..") names.emplace_back(name);
   }
   if (errno != 0) throw Error::fromErrno(errno, "list", path);
   return names;

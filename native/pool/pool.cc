@@ -4,7 +4,7 @@
 
 namespace pmkv {
 
-Pool::Pool(PoolFiles files)
+Pool::Pool(PoolFiles files, const DelegationOptions& delegation)
     : header_(files.header), layout_(files.header), files_(std::move(files.files)) {
   // Touching a mapping past the end of its file is SIGBUS, so sizes are checked before each use.
   requireBlocks(0);
@@ -15,6 +15,7 @@ Pool::Pool(PoolFiles files)
   requireBlocks(blockCount());
   medium_ = detectMedium();
   usesCacheInstructions_ = medium_ == Medium::kPmem || medium_ == Medium::kEmulated;
+  delegation_.emplace(delegation, files_, medium_ == Medium::kPmem);
 }
 
 void Pool::requireBlocks(uint32_t blockCount) const {

@@ -6,6 +6,7 @@
 #include "platform/error.h"
 #include "platform/mapping.h"
 #include "platform/persist.h"
+#include "pool/delegation.h"
 #include "pool/pool_files.h"
 
 namespace pmkv {
@@ -18,7 +19,7 @@ enum class Medium { kPmem, kDisk, kEmulated, kMemory };
 // persistent memory the barrier is `fence`; on a disk it is `sync`.
 class Pool {
  public:
-  explicit Pool(PoolFiles files);
+  explicit Pool(PoolFiles files, const DelegationOptions& delegation = {});
 
   const std::string& path() const { return files_[0].path(); }
   const Id& id() const { return header_.id; }
@@ -28,6 +29,9 @@ class Pool {
   uint32_t blockCapacity() const { return header_.blockCapacity; }
   uint32_t volumeCapacity() const { return header_.volumeCapacity; }
   uint32_t blockCount() const;
+  bool usesCacheInstructions() const { return usesCacheInstructions_; }
+  const Delegation& delegation() const { return *delegation_; }
+  uint32_t fileOf(uint32_t block) const { return layout_.fileOf(block); }
 
   VolumeRecord& volumeRecord(uint32_t volume) const {
     return table<VolumeRecord>(layout_.volumeRecords)[volume];
@@ -90,6 +94,7 @@ class Pool {
   std::vector<Mapping> mappings_;
   Medium medium_;
   bool usesCacheInstructions_;
+  std::optional<Delegation> delegation_;
 };
 
 }  // namespace pmkv

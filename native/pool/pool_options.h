@@ -6,6 +6,16 @@
 
 namespace pmkv {
 
+enum class DelegationMode { kAuto, kAlways, kNever };
+
+// These belong to one opening of a pool, and are not stored.
+struct DelegationOptions {
+  DelegationMode mode = DelegationMode::kAuto;
+  // The NUMA node of each file. Without them, sysfs tells.
+  std::vector<int> nodes;
+  std::string sysfsPath = "/sys";
+};
+
 struct PoolOptions {
   // Several paths stripe the pool.
   std::vector<std::string> paths;
@@ -16,6 +26,7 @@ struct PoolOptions {
   // Non-zero for a pool that serves the one store whose folder it is in: the number of volumes.
   // Such a pool grows in steps, moves with the folder, and is deleted when it is closed empty.
   uint32_t privateVolumes = 0;
+  DelegationOptions delegation = {};
 };
 
 }  // namespace pmkv

@@ -3,6 +3,8 @@
 
 export type Medium = 'pmem' | 'disk' | 'emulated' | 'memory'
 
+export type DelegationMode = 'auto' | 'always' | 'never'
+
 export interface Binding {
   /** CRC32C of `bytes[start, end)`, continuing from `seed`. */
   crc32c(bytes: Uint8Array, start: number, end: number, seed?: number): number
@@ -71,6 +73,11 @@ export interface NativePoolOptions {
   privateVolumes?: number
   /** The share of the pool that may be dirty before the flusher wakes. */
   watermark?: number
+  delegation?: DelegationMode
+  /** The NUMA node of each path. Ignored for a pool with another number of files. */
+  nodes?: number[]
+  /** Where sysfs is mounted. */
+  sysfsPath?: string
 }
 
 export interface NativePool {
@@ -165,4 +172,15 @@ export interface PoolStats {
   syncs: number
   /** Rebuilds of the shared state after a process died inside it. */
   repairs: number
+  delegation: DelegationStats
+}
+
+/** Of this opening of the pool alone. */
+export interface DelegationStats {
+  /** Reads and writes that were split into requests for delegates. */
+  accesses: number
+  /** The delegates that this process has started on the pool's nodes. */
+  threads: number
+  /** For each file of the pool: its NUMA node, if known, and the bytes that delegates copied. */
+  files: { node: number | null; bytes: number }[]
 }
