@@ -5,8 +5,8 @@
 export const FLUSHED_POSITION = 0
 /** The number of the last edit in the checkpoint. */
 export const EDIT_NUMBER = 1
-/** 1 while the last edit is known to be checkpointed, with the log trimmed and the folder swept. */
-export const IS_SETTLED = 2
+/** NEVER_LEASED, SETTLED or CHANGING. */
+export const CHANGE_STATE = 2
 /** How far compaction lags, from 0 to 1. */
 export const PRESSURE = 3
 /** Counts every failure, so that one comparison tells a writer that there is news. */
@@ -19,3 +19,10 @@ export const FATAL_CODE = 6
 export const FULL_AT_FREE_BYTES = 7
 /** When someone last asked for the lease on a caller's behalf. Anyone may write this one. */
 export const LEASE_WANTED_AT_MS = 8
+/** Where the log ended when a handle first saw it, plus one. Any handle may write this one. */
+export const FIRST_SEEN_END = 9
+
+export const NEVER_LEASED = 0
+/** The last edit is checkpointed, the log is trimmed and the folder is swept. */
+export const SETTLED = 1
+export const CHANGING = 2

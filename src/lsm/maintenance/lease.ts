@@ -1,11 +1,15 @@
 import { native } from '../../native/binding.ts'
 import type { LockFile, NativeLog } from '../../native/types.ts'
 import {
+  CHANGE_STATE,
+  CHANGING,
   EDIT_NUMBER,
+  FIRST_SEEN_END,
   FLUSHED_POSITION,
   FULL_AT_FREE_BYTES,
-  IS_SETTLED,
+  NEVER_LEASED,
   PRESSURE,
+  SETTLED,
 } from '../board.ts'
 import { type Change, Compactor, type Job } from '../compaction/compactor.ts'
 import { writePressure } from '../compaction/pressure.ts'
@@ -56,7 +60,7 @@ export class Lease {
     this.locks = locks
     this.compactor = new Compactor(directory, { memtableSizeBytes, compression })
     this.version = loadVersion(directory)
-    if (log.board[IS_SETTLED] === 0) this.finishLastChange()
+    if (log.board[CHANGE_STATE] !== SETTLED) this.finishLastChange()
   }
 
   get isFlushDue(): boolean {
@@ -88,14 +92,14 @@ export class Lease {
 
   /** Runs a compaction in short steps. Flushes may come between them. */
   *compact(job: Job): Generator<void, void> {
-    this.log.board[IS_SETTLED] = 0
+    this.log.board[CHANGE_STATE] = CHANGING
     for (const change of this.compactor.run(job)) {
       if (change !== undefined) this.commit(change)
       // Whoever follows a holder that dies now must sweep its unfinished files.
-      this.log.board[IS_SETTLED] = 0
+      this.log.board[CHANGE_STATE] = CHANGING
       yield
     }
-    this.log.board[IS_SETTLED] = 1
+    this.log.board[CHANGE_STATE] = SETTLED
   }
 
   private readLog(until: number): Memtable {
@@ -112,7 +116,7 @@ export class Lease {
   }
 
   private flush(memtable: Memtable): void {
-    this.log.board[IS_SETTLED] = 0
+    this.log.board[CHANGE_STATE] = CHANGING
     this.commit(this.compactor.flush(this.version, wholeLayer(memtable), memtable.endPosition))
   }
 
@@ -135,11 +139,14 @@ export class Lease {
   /** Readers have applied any edit that reached the log, so it stands, checkpointed or not. */
   private finishLastChange(): void {
     const { directory } = this.config
-    const committed = this.log.committed[0]
+    const { board, committed } = this.log
+    // Until the first lease, only a crash can have left an edit, and later writes need not be read.
+    const isFirst = board[CHANGE_STATE] === NEVER_LEASED && board[FIRST_SEEN_END] > 0
+    const until = isFirst ? board[FIRST_SEEN_END] - 1 : committed[0]
     const stream = new RecordStream(this.log, this.version.flushedPosition, directory)
     let version = this.version
     for (;;) {
-      const outcome = stream.nextOfAnyType(committed)
+      const outcome = stream.nextOfAnyType(until)
       if (outcome === 'end') break
       if (outcome === 'trimmed') throw logOutOfStep(directory)
       if (stream.type !== EDIT) continue
@@ -162,6 +169,6 @@ export class Lease {
     const keptBytes = this.locks.isHeldByOthers(config.feedLock) ? FEED_LAG_BYTES : 0
     if (version.flushedPosition > keptBytes) log.trim(version.flushedPosition - keptBytes)
     this.compactor.sweep(version)
-    log.board[IS_SETTLED] = 1
+    log.board[CHANGE_STATE] = SETTLED
   }
 }

@@ -1,5 +1,6 @@
 import type { NativeLog } from '../../native/types.ts'
-import { FAILURES, FLUSHED_POSITION, PRESSURE } from '../board.ts'
+import { FAILURES, FIRST_SEEN_END, FLUSHED_POSITION, PRESSURE } from '../board.ts'
+import { Compactor } from '../compaction/compactor.ts'
 import { versionStats } from '../manifest/version-stats.ts'
 import { cutAfter } from '../memtable/memtable.ts'
 import { loadVersion } from '../shard-version.ts'
@@ -64,8 +65,19 @@ export class Maintainer {
     this.committed = log.committed
     this.board = log.board
     this.checkedPosition = log.committed[0]
+    log.board[FIRST_SEEN_END] ||= log.committed[0] + 1
     this.failures = new FailureWatch(log.board, config.directory)
     this.inline = new InlineRunner(config, log, (failure) => this.failures.note(failure))
+  }
+
+  /** For an open: starts the compaction that a close or a crash left, which reads alone would not. */
+  resume(): void {
+    const { directory } = this.config
+    if (isInline) return
+    if (new Compactor(directory, this.config).pick(loadVersion(directory), Date.now())) {
+      const worker = this.connect()
+      worker?.link.wake(worker.shard)
+    }
   }
 
   /** Throws a standing failure. Otherwise, the milliseconds by which to delay this write. */

@@ -2,6 +2,7 @@ import { native } from '../../native/binding.ts'
 import type { LockFile, NativeLog } from '../../native/types.ts'
 import { FULL_AT_FREE_BYTES, LEASE_WANTED_AT_MS } from '../board.ts'
 import { writePressure } from '../compaction/pressure.ts'
+import { sizeOf } from '../table/table-meta.ts'
 import { copyShard } from './copy-shard.ts'
 import { type Failure, failureOf, publishFailure } from './failures.ts'
 import { Lease } from './lease.ts'
@@ -28,8 +29,9 @@ export type Progress = 'busy' | 'blocked' | 'failed' | 'idle'
 export const QUIET_MS = 1000
 /** A wish for the lease that is not repeated within this time has lapsed. */
 const WISH_MS = 50
-/** The last close leaves fewer level-0 tables than this. */
-const CLOSED_LEVEL_0_TABLES = 4
+/** The last close merges level 0 if it has this many tables, with no more than this in them. */
+const UNTIDY_TABLES = 4
+const UNTIDY_BYTES = 4 * 1024 * 1024
 
 /**
  * Does a shard's maintenance in short steps, on whichever thread calls it: flushes first, then
@@ -198,12 +200,14 @@ export class ShardKeeper {
     }
   }
 
-  /** Short-lived programs may never run a compaction in the background. */
+  /**
+   * Short-lived programs may never finish a compaction in the background, so a close does the quick
+   * and the overdue ones. Others wait for the next open.
+   */
   private isUntidy({ version }: Lease): boolean {
-    return (
-      version.levels[0].length >= CLOSED_LEVEL_0_TABLES ||
-      writePressure(version, this.config.memtableSizeBytes) > 0
-    )
+    const [tables] = version.levels
+    const isQuick = tables.length >= UNTIDY_TABLES && sizeOf(tables) <= UNTIDY_BYTES
+    return isQuick || writePressure(version, this.config.memtableSizeBytes) > 0
   }
 
   private fail(failure: Failure): void {

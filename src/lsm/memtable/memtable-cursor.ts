@@ -10,6 +10,7 @@ import {
   valueBytesOf,
 } from '../record.ts'
 import { NONE } from './key-index.ts'
+import type { Page } from './key-order.ts'
 import type { Memtable, MemtableSnapshot } from './memtable.ts'
 import type { RangeTombstones } from './range-tombstones.ts'
 
@@ -21,11 +22,11 @@ let soughtView = viewOf(sought)
 export function addLayers(layers: Layer[], snapshot: MemtableSnapshot, reverse: boolean): void {
   const { memtable, limit, tombstones } = snapshot
   if (memtable.isEmpty) return
-  const cursor = new MemtableCursor(snapshot, reverse, true)
+  const cursor = new MemtableCursor(snapshot, reverse, false)
   layers.push({ cursor, deletedRanges: tombstones?.ranges ?? NO_RANGES })
   // Joining the runs into one list would cost time in proportion to all of them, for each scan.
   for (let run = tombstones?.older; run && limit > 0; run = run.older) {
-    const nothing = new MemtableCursor({ memtable, limit: 0, tombstones }, reverse, true)
+    const nothing = new MemtableCursor({ memtable, limit: 0, tombstones }, reverse, false)
     layers.push({ cursor: nothing, deletedRanges: run.ranges })
   }
 }
@@ -36,7 +37,7 @@ export function wholeLayer(memtable: Memtable): Layer {
   const runs: (readonly KeyRange[])[] = []
   for (let run = tombstones; run; run = run.older) runs.push(run.ranges)
   return {
-    cursor: new MemtableCursor({ memtable, limit, tombstones }, false, false),
+    cursor: new MemtableCursor({ memtable, limit, tombstones }, false, true),
     deletedRanges: unionOf(runs.flat()),
   }
 }
@@ -57,22 +58,24 @@ class MemtableCursor implements Cursor {
   private readonly limit: number
   private readonly tombstones: RangeTombstones | undefined
   private readonly step: number
-  /** Whether a key under a range delete shows as DELETED, so that a read can stop at its bound. */
-  private readonly showsHidden: boolean
+  /** A flush skips a key under a range delete. A read sees it as DELETED, to stop at its bound. */
+  private readonly isForFlush: boolean
+  /** Keeps the compiler from removing the loads of `prefetch`. */
+  prefetched = 0
   private page = 0
   private slot = 0
   private id = 0
   /** The order's count when `page` and `slot` were found. */
   private orderedKeys = 0
 
-  constructor(snapshot: MemtableSnapshot, reverse: boolean, showsHidden: boolean) {
+  constructor(snapshot: MemtableSnapshot, reverse: boolean, isForFlush: boolean) {
     this.memtable = snapshot.memtable
     this.limit = snapshot.limit
     this.tombstones = snapshot.tombstones
     this.bytes = snapshot.memtable.bytes
     this.view = snapshot.memtable.view
     this.step = reverse ? -1 : 1
-    this.showsHidden = showsHidden
+    this.isForFlush = isForFlush
   }
 
   seek(key: Uint8Array | undefined): void {
@@ -113,6 +116,7 @@ class MemtableCursor implements Cursor {
         if (page < 0 || page === pages.length) break
         slot = step > 0 ? 0 : pages[page].size - 1
       }
+      if (slot === 0 && this.isForFlush) this.prefetch(pages[page])
       if (!this.load(pages[page].ids[slot])) continue
       this.page = page
       this.slot = slot
@@ -122,6 +126,19 @@ class MemtableCursor implements Cursor {
     this.valid = false
   }
 
+  /** Records lie in order of arrival. Touched in one tight loop, their cache misses overlap. */
+  private prefetch({ ids, size }: Page): void {
+    const { bytes, index } = this.memtable
+    const last = this.limit - 1
+    let bits = 0
+    for (let slot = 0; slot < size; slot++) {
+      const record = index.newest[ids[slot]]
+      bits |=
+        bytes[record] | bytes[Math.min(record + 64, last)] | bytes[Math.min(record + 128, last)]
+    }
+    this.prefetched = bits
+  }
+
   private load(id: number): boolean {
     const { bytes, view, index } = this.memtable
     const record = index.recordBefore(id, this.limit)
@@ -129,7 +146,7 @@ class MemtableCursor implements Cursor {
     const keyStart = record + HEADER_BYTES
     const keyEnd = keyEndOf(view, record)
     const isHidden = this.tombstones?.hides(record, bytes, keyStart, keyEnd) ?? false
-    if (isHidden && !this.showsHidden) return false
+    if (isHidden && this.isForFlush) return false
     const type = bytes[record]
     const expires = type === EXPIRING_PUT
     this.id = id
