@@ -46,9 +46,11 @@ export async function* rangeDelete(context: Context): AsyncGenerator<Figure> {
     cpSync(job.folder, folder, { recursive: true })
     // The pool is kept outside, as its size does not follow the data.
     const db = open<Buffer>(folder, { ...BINARY, pool: { path: join(context.folder, 'pool') } })
-    for (let warm = 0; warm < 2000; warm++) timeWrites(db, 'empty')
+    // A narrow range warms the code, and gives the typical put to compare with.
+    const narrow = Array.from({ length: 5000 }, () => timeWrites(db, 'user1234'))
     assert(db.has(hashedKey(recordCount - 1)))
-    times.push(timeWrites(db, 'user'))
+    const [, deleteUs] = timeWrites(db, 'user')
+    times.push([median(narrow.map(([putUs]) => putUs)), deleteUs])
     assert.deepEqual([...db.keys()], [])
     await db.compact()
     leftBytes = Math.max(leftBytes, allocatedBytes(folder))
@@ -112,8 +114,9 @@ export async function* deadKeys(context: Context): AsyncGenerator<Figure> {
   const narrowGap = context.scaled(10)
   for (const death of DEATHS) {
     const times: { scan: number; get: number }[] = []
-    for (const gap of [narrowGap, narrowGap * 100]) {
-      const db = open<Buffer>(join(context.folder, `${death}-${gap}`), BINARY)
+    // The first pass only warms the code, which would otherwise inflate the baseline.
+    for (const [pass, gap] of [narrowGap, narrowGap, narrowGap * 100].entries()) {
+      const db = open<Buffer>(join(context.folder, `${death}-${pass}`), BINARY)
       await fillWithDead(db, death, gap)
       const scan = await meanUs(context.seconds, (live) => {
         const entries = [...db.range({ gte: [live, 0], limit: SCAN_LENGTH })]
@@ -124,7 +127,7 @@ export async function* deadKeys(context: Context): AsyncGenerator<Figure> {
       await db.close()
     }
     for (const read of ['scan', 'get'] as const) {
-      const [few, many] = times.map((time) => time[read])
+      const [, few, many] = times.map((time) => time[read])
       yield { name: `${read} among ${narrowGap * LIVE_KEYS} ${death} keys`, value: few, unit: 'µs' }
       yield { name: '  among 100 times as many', value: many / few, unit: '×', atMost: 10 }
     }
