@@ -207,7 +207,7 @@ export class ShardKeeper {
   private isUntidy({ version }: Lease): boolean {
     const [tables] = version.levels
     const isQuick = tables.length >= UNTIDY_TABLES && sizeOf(tables) <= UNTIDY_BYTES
-    return isQuick || writePressure(version, this.config.memtableSizeBytes) > 0
+    return isQuick || writePressure(version, this.config.memtableSizeBytes) >= 1
   }
 
   private fail(failure: Failure): void {

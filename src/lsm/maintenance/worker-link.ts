@@ -6,7 +6,6 @@ import type { FromWorker, ToWorker, WorkerData } from './messages.ts'
 import type { ShardConfig } from './shard-config.ts'
 import type { Request } from './shard-keeper.ts'
 
-const WORKER_URL = new URL('./worker.js', import.meta.url)
 /** A blocked thread cannot hear that the runtime killed its worker, so it must give up in the end. */
 const REPLY_TIMEOUT_MS = 120_000
 
@@ -29,19 +28,20 @@ export class WorkerLink {
   /** Starts the worker if need be. Undefined where none can run, as under the permission model. */
   static connect(): WorkerLink | undefined {
     if (current?.isAlive) return current
-    if (!existsSync(WORKER_URL)) return undefined
+    const url = new URL('./worker.js', import.meta.url)
+    if (!existsSync(url)) return undefined
     try {
-      current = new WorkerLink()
+      current = new WorkerLink(url)
       return current
     } catch {
       return undefined
     }
   }
 
-  private constructor() {
+  private constructor(url: URL) {
     const { port1, port2 } = new MessageChannel()
     const workerData: WorkerData = { port: port2, replies: this.replies }
-    this.worker = new Worker(WORKER_URL, {
+    this.worker = new Worker(url, {
       name: 'pmkv maintenance',
       workerData,
       transferList: [port2],
