@@ -20,6 +20,7 @@ export function open<V = unknown>(directory: string | URL, options?: Options): S
   const core = new Core(requiredPath('The folder', directory), parseOptions(options))
   const catalog = new Catalog(core)
   try {
+    for (const { maintainer } of core.writers) maintainer.resume()
     if (core.writers.length > 0 && core.session?.membership.isFirst) {
       unlessDiskIsFull(() => catalog.finishDrops())
     }

@@ -63,11 +63,11 @@ describe('writes', () => {
   )
 
   test('in a flood that no one awaits keep the log bounded', async () => {
-    const db = openStore({ ...SMALL, encoding: 'binary' })
-    const value = Buffer.alloc(1000)
-    const writes = new Set()
-    for (let key = 0; key < 40_000; key++) writes.add(db.put(key % 5000, value))
-    expect(db.stats().shards[0].backlogBytes).toBeLessThan(20 * 2 ** 20)
+    const db = openStore({ durability: 'process', memtableSize: 2 ** 23, encoding: 'binary' })
+    const value = Buffer.alloc(2 ** 16)
+    // 128 MiB, where writers are stopped at a backlog of 64 MiB.
+    const writes = Array.from({ length: 2048 }, () => db.put('key', value))
+    expect(db.stats().shards[0].backlogBytes).toBeLessThan(65 * 2 ** 20)
     await Promise.all(writes)
   })
 

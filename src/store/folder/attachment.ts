@@ -28,10 +28,10 @@ export function isPrivate(location: LogLocation): boolean {
   return !isAbsolute(location.poolPaths[0])
 }
 
-function poolOptions(site: Site, location: LogLocation, create: boolean): NativePoolOptions {
+function poolOptions(site: Site, location: LogLocation): NativePoolOptions {
   const { directory, settings, shape } = site
   const paths = location.poolPaths.map((path) => resolve(directory, path))
-  const common = { ...settings.pool.tuning, paths, emulate: location.emulate, create }
+  const common = { ...settings.pool.tuning, paths, emulate: location.emulate, create: false }
   if (!isPrivate(location)) {
     return { ...common, sizeBytes: settings.pool.sizeBytes ?? DEFAULT_POOL_BYTES }
   }
@@ -45,13 +45,16 @@ export class Attachment {
   readonly pool: NativePool
   readonly logs: NativeLog[] = []
   readonly #site: Site
+  /** One object for all shards, which tells the worker to open the pool once. */
+  readonly #poolOptions: NativePoolOptions
   #isClosed = false
 
   constructor(site: Site, location: LogLocation, create: boolean) {
     const { poolPaths, emulate, logIds } = location
     this.#site = site
     this.location = { poolPaths, emulate, logIds }
-    this.pool = native.openPool(poolOptions(site, location, create))
+    this.#poolOptions = poolOptions(site, location)
+    this.pool = native.openPool({ ...this.#poolOptions, create })
   }
 
   close(): void {
@@ -107,7 +110,7 @@ export class Attachment {
     const config: ShardConfig = {
       directory: shardDirectory(directory, shard),
       logId: this.location.logIds[shard],
-      pool: poolOptions(this.#site, this.location, false),
+      pool: this.#poolOptions,
       lockPath: join(directory, LOCK_NAME),
       leaseLock: FIRST_LEASE_LOCK + shard,
       feedLock: FEED_LOCK,
