@@ -27,6 +27,8 @@ test("loads, runs and prints YCSB's lines", () => {
     ...SMALL,
     '-threads',
     '8',
+    '--shards',
+    '3',
     '-s',
   )
   expect(status, stderr).toBe(0)

@@ -5,7 +5,7 @@ import type { Contender } from './rows.ts'
 
 const COLUMNS = 3
 const PANEL_WIDTH = 320
-const LABEL_WIDTH = 112
+const LABEL_WIDTH = 118
 const PLOT_WIDTH = 150
 const LINE_HEIGHT = 18
 const HEADING_HEIGHT = 44

@@ -1,4 +1,4 @@
-import { open } from 'pmkv'
+import { type BatchOperation, open } from 'pmkv'
 import type { Engine, EngineConfig } from './engine.ts'
 
 export function openEngine(config: EngineConfig): Engine {
@@ -7,6 +7,7 @@ export function openEngine(config: EngineConfig): Engine {
     encoding: config.fieldNames ? 'msgpack' : 'binary',
     ...config.options,
   })
+  const shardCount = db.stats().shards.length
   const medium = db.medium === 'emulated' ? 'emulated PM' : db.medium
   return {
     description: `pmkv, '${db.durability}' durability, pool on ${medium}`,
@@ -15,8 +16,19 @@ export function openEngine(config: EngineConfig): Engine {
       ? (key, value) => db.put(key, value)
       : (key, value) => void db.putSync(key, value),
     putBatch(keys, values) {
-      const writes = keys.map((key, index) => ({ type: 'put' as const, key, value: values[index] }))
-      return config.asyncWrites ? db.batch(writes) : void db.batchSync(writes)
+      // A batch cannot span shards.
+      const batches = Array.from({ length: shardCount }, (): BatchOperation[] => [])
+      keys.forEach((key, index) => {
+        batches[shardCount > 1 ? db.shardOf(key) : 0].push({
+          type: 'put',
+          key,
+          value: values[index],
+        })
+      })
+      const filled = batches.filter((batch) => batch.length > 0)
+      if (config.asyncWrites) return Promise.all(filled.map((batch) => db.batch(batch)))
+      for (const batch of filled) db.batchSync(batch)
+      return undefined
     },
     scan(start, limit, visit): undefined {
       for (const entry of db.range({ gte: start, limit })) visit(entry[0] as string, entry[1])
