@@ -3,8 +3,8 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
-# The addon is built in several folders. With these settings they share their objects.
-export PATH=/usr/lib/ccache:$PATH CCACHE_BASEDIR=/ CCACHE_NOHASHDIR=1
+# The addon is built in several folders. Through ccache they share their objects.
+export PATH=/usr/lib/ccache:$PATH CCACHE_NOHASHDIR=1
 export NO_COLOR=1
 
 scratch=$(mktemp -d)
