@@ -2,6 +2,9 @@
 # The tests on later Node lines. Node-API lets them all load the one build.
 . "$(dirname "$0")/common.sh"
 
+npm run build
+npm run build:ycsb
+
 for version in 22 24; do
   package=node-linux-$(node -p process.arch)
   npm install --prefix "$scratch/$version" --no-save --ignore-scripts "$package@$version"
