@@ -6,7 +6,6 @@ import { scratchFolder } from '../support/scratch.js'
 import { propertyRuns } from '../support/seed.js'
 import {
   append,
-  delegateThreads,
   distinctBytes,
   KiB,
   MiB,
@@ -14,9 +13,9 @@ import {
   openLog,
   openPool,
   poolPaths,
-  processorsOf,
   readAll,
 } from './pools.js'
+import { delegateThreads, processorsOf } from './threads.js'
 
 const processorCount = processorsOf('/proc/self').length
 

@@ -4,16 +4,15 @@ import { scratchFolder } from '../support/scratch.js'
 import { DescribedMachine } from './described-machine.js'
 import {
   append,
-  delegateThreads,
   distinctBytes,
   memoryFolder,
   openLog,
   openPool,
   poolPaths,
-  processorsOf,
   readAll,
   STRIPE_BYTES,
 } from './pools.js'
+import { delegateThreads, processorsOf } from './threads.js'
 
 const processors = processorsOf('/proc/self')
 const nodesOf = (pool) => pool.stats().delegation.files.map(({ node }) => node)

@@ -1,4 +1,3 @@
-import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import { native } from '../../src/native/binding.ts'
@@ -48,23 +47,4 @@ export function distinctBytes(sizeBytes, salt = 0) {
   const words = new Uint32Array(Math.ceil(sizeBytes / 4))
   for (let at = 0; at < words.length; at++) words[at] = Math.imul(at + 1, 0x9e3779b1) + salt
   return Buffer.from(words.buffer, 0, sizeBytes)
-}
-
-/** The processors that a process or a thread may run on, from its folder in /proc. */
-export function processorsOf(folder) {
-  const [, list] = readFileSync(join(folder, 'status'), 'utf8').match(/Cpus_allowed_list:\s*(.*)/)
-  return list.split(',').flatMap((range) => {
-    const [first, last = first] = range.split('-').map(Number)
-    return Array.from({ length: last - first + 1 }, (_, index) => first + index)
-  })
-}
-
-/** This process's delegation threads, as the kernel sees them. */
-export function delegateThreads() {
-  return readdirSync('/proc/self/task').flatMap((id) => {
-    const folder = `/proc/self/task/${id}`
-    const stat = readFileSync(join(folder, 'stat'), 'utf8')
-    const [, node, state] = stat.match(/\(pmkv-node-(\w+)\) (\w)/) ?? []
-    return node ? [{ id, node, state, processors: processorsOf(folder) }] : []
-  })
 }
