@@ -14,6 +14,7 @@ import {
   TUPLE,
 } from './key-format.ts'
 import { MAX_DEPTH } from './limits.ts'
+import { readUtf8 } from './text.ts'
 
 const numberView = new DataView(new ArrayBuffer(8))
 
@@ -109,7 +110,7 @@ function findEnd(bytes: Buffer, from: number, end: number): number {
 }
 
 function readText(bytes: Buffer, start: number, end: number): string {
-  const text = bytes.toString(undefined, start, end)
+  const text = readUtf8(bytes, start, end)
   if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) throw malformedKey()
   return text
 }

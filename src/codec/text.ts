@@ -40,6 +40,13 @@ export function appendUtf8(text: string, out: ByteWriter, maxBytes: number): boo
   return true
 }
 
+/** Every Node has this method, which `toString` calls after checks that cost a scan a tenth. */
+type SliceableBuffer = Buffer & { utf8Slice(start: number, end: number): string }
+
+export function readUtf8(bytes: Buffer, start: number, end: number): string {
+  return (bytes as SliceableBuffer).utf8Slice(start, end)
+}
+
 /** Names the type of a refused argument, for an error message. */
 export function describeType(value: unknown): string {
   if (value === null || value === undefined || Number.isNaN(value)) return String(value)

@@ -4,7 +4,7 @@ import { copyBytes } from '../lsm/bytes.ts'
 import type { ByteWriter } from './byte-writer.ts'
 import { MAX_VALUE_BYTES, valueTooLarge } from './limits.ts'
 import { decodeMsgpack, encodeMsgpack } from './msgpack.ts'
-import { appendShortAscii, appendUtf8, describeType, hasLoneSurrogate } from './text.ts'
+import { appendShortAscii, appendUtf8, describeType, hasLoneSurrogate, readUtf8 } from './text.ts'
 import { invalidValue } from './value-check.ts'
 
 export type Encoding = 'msgpack' | 'binary' | 'utf8'
@@ -21,7 +21,7 @@ export const VALUE_CODECS: Record<Encoding, ValueCodec> = {
   binary: { encode: encodeBinary, decode: decodeBinary },
   utf8: {
     encode: encodeUtf8,
-    decode: (bytes, start, end) => bytes.toString(undefined, start, end),
+    decode: readUtf8,
   },
 }
 

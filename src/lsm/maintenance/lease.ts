@@ -103,14 +103,15 @@ export class Lease {
   }
 
   private readLog(until: number): Memtable {
-    const { directory, memtableSizeBytes: sizeBytes } = this.config
+    const { directory, memtableSizeBytes } = this.config
+    const sizeBytes = Math.max(memtableSizeBytes, COMBINED_FLUSH_BYTES)
     if (scratch?.sizeBytes !== sizeBytes) scratch = { memtable: new Memtable(sizeBytes), sizeBytes }
     const { memtable } = scratch
     memtable.reset(this.version.flushedPosition)
     if (!memtable.readLog(this.log, until) || memtable.endPosition < until) {
       throw logOutOfStep(directory)
     }
-    if (memtable.isOversized && memtable.length > 2 * COMBINED_FLUSH_BYTES) dropFlushMemory()
+    if (memtable.isOversized) dropFlushMemory()
     memtable.indexRecords(new RecordReader(directory))
     return memtable
   }

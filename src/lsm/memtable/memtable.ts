@@ -172,7 +172,10 @@ export class Memtable {
   private grow(neededBytes: number): void {
     const roomyBytes = Math.max(4 * neededBytes, MIN_ARENA_BYTES)
     const fullBytes = this.sizeBytes + Math.min(this.sizeBytes >>> 2, ARENA_SLACK_BYTES)
-    const bytes = Buffer.allocUnsafeSlow(Math.max(neededBytes, Math.min(roomyBytes, fullBytes)))
+    const beyondBytes = Math.max(neededBytes, this.bytes.length + (this.bytes.length >>> 1))
+    const bytes = Buffer.allocUnsafeSlow(
+      neededBytes <= fullBytes ? Math.min(roomyBytes, fullBytes) : beyondBytes,
+    )
     this.bytes.copy(bytes, 0, 0, this.length)
     this.bytes = bytes
     this.view = viewOf(bytes)

@@ -136,3 +136,13 @@ test('snapshots and open cursors agree with a model while writes go on', () => {
     expect(flushed.size).toBe(0)
   }
 })
+
+test('an arena that is filled far past its size still grows in large steps', () => {
+  const memtable = new Memtable(4096)
+  const arenas = new Set()
+  for (let key = 0; key < 5000; key++) {
+    apply(memtable, (writer) => writer.putBytes(bytesOf(`${key}`), Buffer.alloc(100), 0))
+    arenas.add(memtable.bytes)
+  }
+  expect(arenas.size).toBeLessThan(20)
+})
