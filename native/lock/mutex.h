@@ -24,6 +24,8 @@ class Mutex {
     if (word_.exchange(kFree) == kContended) futexWakeOne(word_);
   }
 
+  bool isHeld() const { return word_.load() != kFree; }
+
   // Only while no living thread holds it or waits for it.
   void reset() { word_.store(kFree); }
 

@@ -1,12 +1,13 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <new>
 #include <span>
 
-#include "platform/error.h"
 #include "platform/persist.h"
 
 namespace pmkv {
@@ -15,18 +16,19 @@ namespace pmkv {
 // maps it at another address. Offset 0 is no node.
 class NodeArena {
  public:
+  struct Full : std::bad_alloc {};
+
   explicit NodeArena(std::span<uint8_t> memory) : memory_(memory) {}
 
   static constexpr size_t kOverheadBytes = kCacheLineBytes;
 
-  // `sizeBytes` is a multiple of the cache line.
+  // `sizeBytes` is a multiple of the cache line. Throws Full.
   uint32_t allocate(size_t sizeBytes) {
-    const uint64_t offset = kOverheadBytes + allocated().fetch_add(sizeBytes);
-    if (offset + sizeBytes > memory_.size()) {
-      allocated().fetch_sub(sizeBytes);
-      throw Error(ErrorCode::kTooLarge, "Too many ranges are locked. Raise the segment size.");
-    }
-    return static_cast<uint32_t>(offset);
+    uint64_t used = allocated().load();
+    do {
+      if (kOverheadBytes + used + sizeBytes > memory_.size()) throw Full();
+    } while (!allocated().compare_exchange_weak(used, used + sizeBytes));
+    return static_cast<uint32_t>(kOverheadBytes + used);
   }
 
   template <typename Node>

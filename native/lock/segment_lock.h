@@ -12,7 +12,8 @@ namespace pmkv {
 //   bit 31   a writer holds it
 //   bit 30   a writer has waited long enough: new readers stay out
 //   bit 29   someone sleeps on it
-//   28..0    the number of readers
+//   bit 28   it is biased: readers may hold it uncounted (see range_locker.h)
+//   27..0    the number of readers
 class SegmentLock {
  public:
   bool tryLockShared() {
@@ -26,7 +27,7 @@ class SegmentLock {
   bool tryLockExclusive() {
     uint32_t seen = word_.load();
     while ((seen & (kWriter | kReaders)) == 0) {
-      if (word_.compare_exchange_weak(seen, (seen & kSleepers) | kWriter)) return true;
+      if (word_.compare_exchange_weak(seen, (seen & (kSleepers | kBiased)) | kWriter)) return true;
     }
     return false;
   }
@@ -53,11 +54,20 @@ class SegmentLock {
     if ((word_.fetch_sub(kWriter - 1) & kSleepers) != 0) wakeSleepers();
   }
 
+  bool isBiased() const { return (word_.load() & kBiased) != 0; }
+  bool admitsUncountedReaders() const {
+    return (word_.load() & (kBiased | kWriter | kAged)) == kBiased;
+  }
+  // Set under a shared hold, and cleared under an exclusive one.
+  void setBias() { word_.fetch_or(kBiased); }
+  void clearBias() { word_.fetch_and(~kBiased); }
+
  private:
   static constexpr uint32_t kWriter = 1U << 31;
   static constexpr uint32_t kAged = 1U << 30;
   static constexpr uint32_t kSleepers = 1U << 29;
-  static constexpr uint32_t kReaders = kSleepers - 1;
+  static constexpr uint32_t kBiased = 1U << 28;
+  static constexpr uint32_t kReaders = kBiased - 1;
 
   void waitForShared(Waiter& waiter);
   void waitForExclusive(Waiter& waiter);
