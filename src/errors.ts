@@ -40,3 +40,11 @@ export function newerFormat(path: string, found: number, supported: number): Pmk
     `${path} has format version ${found}, and this pmkv reads up to ${supported}. Upgrade pmkv.`,
   )
 }
+
+export function volatilePoolError(path: string): PmkvError {
+  return new PmkvError(
+    'PMKV_VOLATILE_POOL',
+    `The pool ${path} is in memory, so its writes cannot survive a power cut. Put it on a disk ` +
+      "or on persistent memory, or ask for durability: 'process' or pool.emulate: true.",
+  )
+}

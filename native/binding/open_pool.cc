@@ -18,6 +18,8 @@ class OpenPool::AsyncWork final : public Napi::AsyncWorker {
     } catch (...) {
       failure_ = std::current_exception();
     }
+    // What it holds may depend on the pool, which can close from here on.
+    work_ = nullptr;
     const std::lock_guard guard(pool_->mutex_);
     --pool_->unfinishedWork_;
     pool_->workEnded_.notify_all();

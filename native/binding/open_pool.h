@@ -50,6 +50,8 @@ class OpenPool : public std::enable_shared_from_this<OpenPool> {
 
 Napi::Value openLog(const std::shared_ptr<OpenPool>& pool, const Napi::CallbackInfo& info);
 Napi::Value findLog(const std::shared_ptr<OpenPool>& pool, const Napi::CallbackInfo& info);
+Napi::Value openFile(const std::shared_ptr<OpenPool>& pool, const Napi::CallbackInfo& info);
+void recoverFiles(const std::shared_ptr<OpenPool>& pool);
 void defineOnNextCommit(const std::shared_ptr<OpenPool>& pool, Napi::Object object);
 
 }  // namespace pmkv::binding

@@ -116,6 +116,8 @@ Napi::Value openPool(Info info) {
   object.Set("id", toHex(pool->session().pool().id()));
   defineMethod(object, "findLog", [pool](Info info) { return findLog(pool, info); });
   defineMethod(object, "openLog", [pool](Info info) { return openLog(pool, info); });
+  defineMethod(object, "openFile", [pool](Info info) { return openFile(pool, info); });
+  defineMethod(object, "recoverFiles", [pool](Info) { recoverFiles(pool); });
   defineMethod(object, "stats",
                [pool](Info info) { return statsOf(info.Env(), pool->session().buffer()); });
   defineOnNextCommit(pool, object);

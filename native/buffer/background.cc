@@ -4,6 +4,8 @@
 #include <system_error>
 #include <thread>
 
+#include "buffer/file_flush.h"
+#include "buffer/file_marks.h"
 #include "buffer/flusher.h"
 #include "buffer/group_commit.h"
 #include "buffer/reclaimer.h"
@@ -18,6 +20,7 @@ constexpr uint32_t kIdleMicroseconds = 5'000'000;
 constexpr uint32_t kRestAfterErrorMicroseconds = 20'000;
 
 bool flushStep(Session& session) {
+  if (freeRetired(session) != 0 && !isFlushDue(session.buffer())) return false;
   if (flushBatch(session) == 0) return false;
   if (isReclaimDue(session.buffer())) Background::instance().wakeReclaimer();
   return true;
@@ -29,6 +32,7 @@ bool syncStep(Session& session) {
   // The dead may hold blocks that no one is waiting for.
   session.checkForDead();
   persistStragglers(session);
+  tendFiles(session);
   return false;
 }
 

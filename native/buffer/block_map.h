@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "buffer/shared_state.h"
 
@@ -12,6 +13,16 @@ class LockedBucket {
  public:
   LockedBucket(const SharedState& shared, BlockKey key, Waiter& waiter)
       : shared_(shared), key_(key), bucket_(bucketOf(shared, key)), guard_(bucket_.lock, waiter) {}
+
+  // Without the lock, so the answer may be wrong either way while the bucket changes.
+  static std::optional<uint32_t> guess(const SharedState& shared, BlockKey key) {
+    uint32_t link = bucketOf(shared, key).first.load();
+    for (int step = 0; link != 0 && step < kMaxGuessSteps; ++step) {
+      if (shared.block(link - 1).key.load() == key.bits()) return link - 1;
+      link = shared.block(link - 1).next.load();
+    }
+    return std::nullopt;
+  }
 
   std::optional<uint32_t> find() const {
     for (uint32_t link = bucket_.first.load(); link != 0;) {
@@ -38,6 +49,8 @@ class LockedBucket {
   }
 
  private:
+  static constexpr int kMaxGuessSteps = 16;
+
   static Bucket& bucketOf(const SharedState& shared, BlockKey key) {
     const uint64_t hash = key.bits() * 0x9E3779B97F4A7C15ULL >> 38;
     return shared.buckets()[hash & (shared.buckets().size() - 1)];
@@ -48,5 +61,23 @@ class LockedBucket {
   Bucket& bucket_;
   MutexGuard guard_;
 };
+
+// The volume's blocks that are not clean, in order. It goes through the buckets, where a key stays
+// put while overwrites move it from block to block.
+inline std::vector<BlockKey> dirtyKeys(const SharedState& shared, uint32_t volume, Waiter& waiter) {
+  std::vector<BlockKey> keys;
+  for (Bucket& bucket : shared.buckets()) {
+    if (bucket.first.load() == 0) continue;
+    const MutexGuard guard(bucket.lock, waiter);
+    for (uint32_t link = bucket.first.load(); link != 0;) {
+      const BlockState& state = shared.block(link - 1);
+      const BlockKey key(state.key.load());
+      if (key.volume() == volume && state.status.load() != BlockStatus::kClean) keys.push_back(key);
+      link = state.next.load();
+    }
+  }
+  std::ranges::sort(keys, {}, &BlockKey::bits);
+  return keys;
+}
 
 }  // namespace pmkv

@@ -3,6 +3,7 @@
 #include "buffer/background.h"
 #include "buffer/backing.h"
 #include "buffer/block_map.h"
+#include "buffer/file_marks.h"
 #include "buffer/flusher.h"
 #include "buffer/group_commit.h"
 #include "buffer/reclaimer.h"
@@ -18,10 +19,6 @@ void moveCounts(SharedHeader& header, BlockStatus from, BlockStatus to) {
   if (countOf(from) == countOf(to)) return;
   if (auto* count = countOf(to)) count->fetch_add(1);
   if (auto* count = countOf(from)) count->fetch_sub(1);
-}
-
-void setStatus(Session& session, const HeldBlock& block, BlockStatus status) {
-  moveCounts(session.header(), block.state().status.exchange(status), status);
 }
 
 // The content must be durable before the record: recovery prefers the pool's copy to the file's.
@@ -66,17 +63,37 @@ std::optional<HeldBlock> bringIn(Session& session, BlockKey key, HeldBlock block
   return block;
 }
 
-HeldBlock holdTaken(Session& session, uint32_t index) {
+bool collectSpares(Session& session) {
+  bool isAnyFound = false;
+  for (SessionSlot& slot : session.shared().sessions()) {
+    for (auto& spare : slot.spareBlocks) {
+      const uint32_t link = spare.load() == 0 ? 0 : spare.exchange(0);
+      if (link != 0) session.shared().freeQueue().push(link - 1, session);
+      isAnyFound |= link != 0;
+    }
+  }
+  return isAnyFound;
+}
+
+HeldBlock holdTaken(Session& session, uint32_t block) {
   reach("block.taken");
   if (session.buffer().hasBackgroundThreads() && isReclaimDue(session.buffer())) {
     Background::instance().wakeReclaimer();
   }
-  return HeldBlock::exclusive(session, index);
+  return HeldBlock::exclusive(session, block);
+}
+
+// A reader pins a block and then checks its key, so none can come after the key has gone.
+void awaitPins(Session& session, uint32_t block) {
+  for (const SessionSlot& slot : session.shared().sessions()) {
+    while (!spinUntil([&] { return slot.pinnedBlock.load() != block + 1; })) session.pause();
+  }
 }
 
 void makeRoom(Session& session) {
   session.buffer().requireHealthy();
-  if (reclaimBatch(session) != 0 || growPool(session) || flushForRoom(session) != 0) return;
+  if (reclaimBatch(session) != 0 || growPool(session) || collectSpares(session)) return;
+  if (freeRetired(session) != 0 || flushForRoom(session) != 0) return;
   if (session.shared().freeQueue().size() == 0) session.pause();
 }
 
@@ -134,9 +151,19 @@ HeldBlock takeFreeBlock(Session& session) {
 }
 
 std::optional<HeldBlock> tryNewBlock(Session& session, BlockKey key) {
+  auto block = tryFreeBlock(session);
+  if (!block) return std::nullopt;
+  return bringIn(session, key, std::move(*block));
+}
+
+std::optional<HeldBlock> tryFreeBlock(Session& session) {
   const auto index = session.shared().freeQueue().tryPop(session);
   if (!index) return std::nullopt;
-  return bringIn(session, key, holdTaken(session, *index));
+  return holdTaken(session, *index);
+}
+
+void setStatus(Session& session, const HeldBlock& block, BlockStatus status) {
+  moveCounts(session.header(), block.state().status.exchange(status), status);
 }
 
 void markDirty(Session& session, const HeldBlock& block) {
@@ -158,13 +185,32 @@ void markClean(Session& session, const HeldBlock& block) {
 
 void disown(Session& session, const HeldBlock& block) {
   const Pool& pool = session.pool();
+  const bool isOfFile = isFileVolume(session.shared().volume(block.key().volume()));
   const LockedBucket bucket(session.shared(), block.key(), session);
-  pool.store(pool.blockRecord(block.index()).owner, 0);
+  eraseRecord(pool, block.index());
   // Orders this record before that of a block that takes the key over.
   pool.fence();
   reach("block.disowned");
   bucket.remove(block.index());
   setStatus(session, block, BlockStatus::kFree);
+  if (isOfFile) awaitPins(session, block.index());
+}
+
+void eraseRecord(const Pool& pool, uint32_t block) {
+  BlockRecord& record = pool.blockRecord(block);
+  for (CheckedWord* word : {&record.owner, &record.sequence, &record.version, &record.group,
+                            &record.sizeBefore, &record.sizeAfter}) {
+    word->store(0);
+  }
+  pool.writeBack(&record, sizeof record);
+}
+
+void eraseFileWords(const Pool& pool, uint32_t block) {
+  BlockRecord& record = pool.blockRecord(block);
+  for (CheckedWord* word :
+       {&record.sequence, &record.version, &record.group, &record.sizeBefore, &record.sizeAfter}) {
+    if (word->load() != 0) pool.store(*word, 0);
+  }
 }
 
 }  // namespace pmkv

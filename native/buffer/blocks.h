@@ -72,16 +72,24 @@ std::optional<HeldBlock> tryNewBlock(Session& session, BlockKey key);
 // is the back-pressure, and it brings their errors to someone who can report them.
 HeldBlock takeFreeBlock(Session& session);
 
+// The same, but empty if it would have to wait.
+std::optional<HeldBlock> tryFreeBlock(Session& session);
+
 // Whether the volume has no more use for the block's content.
 inline bool isTrimmed(const SharedState& shared, BlockKey key) {
   return key.endOffset() <= shared.volume(key.volume()).start.load();
 }
 
+void setStatus(Session& session, const HeldBlock& block, BlockStatus status);
 // These set the status, keep the counts, and queue the block for its next stage.
 void markDirty(Session& session, const HeldBlock& block);
 void markClean(Session& session, const HeldBlock& block);
 // Takes an exclusive block from its owner. Unless it was trimmed, a barrier must follow before it
 // goes to the free queue, or a power cut could show the old owner someone else's bytes.
 void disown(Session& session, const HeldBlock& block);
+
+// Both include the write-back.
+void eraseRecord(const Pool& pool, uint32_t block);
+void eraseFileWords(const Pool& pool, uint32_t block);
 
 }  // namespace pmkv

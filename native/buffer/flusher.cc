@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "buffer/backing.h"
+#include "buffer/block_map.h"
 #include "buffer/blocks.h"
+#include "buffer/file_flush.h"
 
 namespace pmkv {
 namespace {
@@ -53,14 +55,17 @@ class Batch {
 
  private:
   void flushOneVolume(uint32_t volume, std::span<const HeldBlock> blocks) {
+    bool isWritten = false;
     try {
-      write(volume, blocks);
+      isWritten = write(volume, blocks);
     } catch (const Error& error) {
       // No space may pass. Anything else stops the volume's writers until they reopen it.
       if (error.code() != ErrorCode::kNoSpace && error.systemError() != EMFILE) {
         session_.shared().volume(volume).failure.record(error.systemError());
       }
       error_ = error;
+    }
+    if (!isWritten) {
       for (const HeldBlock& block : blocks) markDirty(session_, block);
       return;
     }
@@ -70,8 +75,9 @@ class Batch {
     session_.header().counters.flushBatches.fetch_add(1);
   }
 
-  void write(uint32_t volume, std::span<const HeldBlock> blocks) {
+  bool write(uint32_t volume, std::span<const HeldBlock> blocks) {
     VolumeState& state = session_.shared().volume(volume);
+    if (isFileVolume(state)) return writeFileBlocks(session_, volume, blocks);
     const MutexGuard guard(state.fileLock, session_);
     const auto backing = openBacking(session_, volume);
     raiseTo(state.flushedEnd, blocks.back().key().endOffset());
@@ -88,6 +94,7 @@ class Batch {
     reach("flush.written");
     backing->sync();
     reach("flush.synced");
+    return true;
   }
 
   Session& session_;
@@ -98,6 +105,7 @@ class Batch {
 
 bool isStillFilling(const SharedState& shared, BlockKey key) {
   const VolumeState& volume = shared.volume(key.volume());
+  if (isFileVolume(volume)) return key.endOffset() > shared.file(key.volume()).sizeBytes.load();
   return volume.status.load() == VolumeStatus::kReady && key.endOffset() > volume.committed();
 }
 
@@ -175,6 +183,24 @@ void flushVolume(Session& session, uint32_t volume) {
     if (isOurs(block->key()) && block->status() == BlockStatus::kDirty) {
       batch.add(std::move(*block));
     }
+  }
+  batch.flush();
+  batch.throwIfFailed();
+}
+
+void flushFile(Session& session, uint32_t volume) {
+  Batch batch(session);
+  for (const BlockKey key : dirtyKeys(session.shared(), volume, session)) {
+    const auto index = LockedBucket::guess(session.shared(), key);
+    auto block = index ? HeldBlock::tryExclusive(session, *index) : std::nullopt;
+    if (block && block->key() != key) block.reset();
+    if (!block) {
+      // Waits with nothing held, and so outlasts any flusher that has the block.
+      batch.flush();
+      block = findBlock(session, key, true);
+    }
+    if (block && block->status() == BlockStatus::kDirty) batch.add(std::move(*block));
+    if (batch.size() == kMaxBatchBlocks) batch.flush();
   }
   batch.flush();
   batch.throwIfFailed();

@@ -13,13 +13,16 @@ inline bool isFlushDue(const Buffer& buffer) {
 
 // Each returns the number of blocks that it made clean, and throws only if that is none.
 
-// One batch of the oldest blocks, leaving those that logs are still appending to.
+// One batch of the oldest blocks, leaving those that are still being appended to.
 size_t flushBatch(Session& session);
 // The same for a writer that has run out of blocks: those may go too.
 size_t flushForRoom(Session& session);
 
 // Every block of the volume that was dirty at the call. Throws unless all arrive.
 void flushVolume(Session& session, uint32_t volume);
+
+// The same for a file, whose blocks overwrites move meanwhile.
+void flushFile(Session& session, uint32_t volume);
 
 // Passes the volume's trimmed blocks on to the reclaimer, unwritten.
 void discardTrimmed(Session& session, uint32_t volume);

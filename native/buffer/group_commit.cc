@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "buffer/file_marks.h"
 #include "pool/log_entry.h"
 
 namespace pmkv {
@@ -16,16 +17,20 @@ bool isOpenLog(const VolumeState& volume) {
 // The caller holds the sync lock, which also keeps a volume's index from being reused meanwhile.
 void syncForAll(Session& session) {
   std::vector<std::pair<VolumeState*, uint64_t>> covered;
+  std::vector<uint32_t> files;
   for (uint32_t index = 0; index < session.header().volumeLimit.load(); ++index) {
     VolumeState& volume = session.shared().volume(index);
     if (isOpenLog(volume)) covered.emplace_back(&volume, volume.committed());
+    if (isFileVolume(volume)) files.push_back(index);
   }
+  for (const uint32_t file : files) beginFileSync(session, file);
   reach("sync.begun");
   session.buffer().requireHealthy();
   session.buffer().barrier();
   // A growth syncs the pool too, and may be the one that was told of an error.
   session.buffer().requireHealthy();
   for (const auto& [volume, position] : covered) raiseTo(volume->persisted, position);
+  for (const uint32_t file : files) endFileSync(session, file);
 }
 
 }  // namespace
@@ -41,6 +46,12 @@ void persistLog(Session& session, uint32_t volume, uint64_t position) {
   if (durableEnd(session.pool(), state) >= position) return;
   const MutexGuard guard(session.header().syncLock, session);
   if (durableEnd(session.pool(), state) < position) syncForAll(session);
+}
+
+void persistUntil(Session& session, const std::atomic<uint64_t>& synced, uint64_t goal) {
+  if (synced.load() >= goal) return;
+  const MutexGuard guard(session.header().syncLock, session);
+  if (synced.load() < goal) syncForAll(session);
 }
 
 void persistStragglers(Session& session) {

@@ -2,7 +2,7 @@
 
 #include "buffer/session.h"
 
-// On a disk, one thread syncs the pool at a time. Its sync covers what every log had committed
+// On a disk, one thread syncs the pool at a time. Its sync covers what every volume had committed
 // when it began, so those who queued behind it mostly find their work done.
 
 namespace pmkv {
@@ -12,6 +12,9 @@ void persistPool(Session& session);
 
 // Returns once the pool's medium holds the log up to `position`, which is committed.
 void persistLog(Session& session, uint32_t volume, uint64_t position);
+
+// The same for any figure that syncs raise.
+void persistUntil(Session& session, const std::atomic<uint64_t>& synced, uint64_t goal);
 
 // Syncs what no writer has waited for, and notes in the pool how far each log is durable.
 void persistStragglers(Session& session);

@@ -79,9 +79,11 @@ bool growPool(Session& session) {
   return true;
 }
 
-void releaseBlocks(Session& session, uint32_t volume, uint64_t firstNumber, bool erases) {
+void releaseBlocks(Session& session, uint32_t volume, uint64_t firstNumber, bool erases,
+                   uint64_t endNumber) {
   const auto isDoomed = [&](BlockKey key) {
-    return !key.isNone() && key.volume() == volume && key.number() >= firstNumber;
+    return !key.isNone() && key.volume() == volume && key.number() >= firstNumber &&
+           key.number() < endNumber;
   };
   std::vector<uint32_t> freed;
   for (uint32_t index = 0; index < session.header().blockCount.load(); ++index) {

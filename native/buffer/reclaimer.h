@@ -16,8 +16,9 @@ size_t reclaimBatch(Session& session);
 // Adds one step to a pool that is under its capacity. False if it is not, or the disk is full.
 bool growPool(Session& session);
 
-// Frees every block of the volume from that block number on, whatever it holds, durably.
-// `erases` also zeroes them first.
-void releaseBlocks(Session& session, uint32_t volume, uint64_t firstNumber, bool erases);
+// Frees every block of the volume from one block number up to the other, whatever it holds,
+// durably. `erases` also zeroes them first.
+void releaseBlocks(Session& session, uint32_t volume, uint64_t firstNumber, bool erases,
+                   uint64_t endNumber = UINT64_MAX);
 
 }  // namespace pmkv

@@ -1,7 +1,9 @@
 #include "buffer/repair.h"
 
 #include "buffer/block_map.h"
+#include "buffer/file_recovery.h"
 #include "buffer/log_commit.h"
+#include "buffer/volumes.h"
 #include "pool/log_entry.h"
 
 namespace pmkv {
@@ -45,8 +47,15 @@ void rebuildVolumes(Buffer& buffer) {
     volume.sealLock.reset();
     volume.fileLock.reset();
     volume.commitWaiters.store(0);
+    if (!pool.isPrivate()) {
+      buffer.shared().file(index).tailLock.reset();
+      buffer.shared().file(index).markLock.reset();
+    }
     if (!isUsed) {
       volume.status.store(VolumeStatus::kFree);
+    } else if (kindOf(pool, index) == VolumeKind::kFile) {
+      if (pool.isPrivate()) throw Error::corrupt(pool.path(), "a volume is of the wrong kind");
+      volume.status.store(VolumeStatus::kFile);
     } else if (volume.status.load() == VolumeStatus::kFree) {
       volume.start.store(pool.load(pool.volumeRecord(index).start) * kEntryAlignment);
       volume.status.store(VolumeStatus::kUnrecovered);
@@ -66,6 +75,10 @@ void clearBlocks(Buffer& buffer) {
   for (Bucket& bucket : shared.buckets()) {
     bucket.lock.reset();
     bucket.first.store(0);
+  }
+  for (SessionSlot& slot : shared.sessions()) {
+    slot.pinnedBlock.store(0);
+    for (auto& spare : slot.spareBlocks) spare.store(0);
   }
   shared.freeQueue().reset();
   shared.cleanQueue().reset();
@@ -119,8 +132,11 @@ void rebuild(Buffer& buffer) {
   header.volumeTableLock.reset();
   header.growthLock.reset();
   header.syncLock.reset();
+  header.gatherLock.reset();
+  buffer.shared().fileLocks().reset();
   rebuildVolumes(buffer);
   reach("repair.volumes");
+  recoverFileVolumes(buffer);
   rebuildBlocks(buffer);
   // The dead may have changed a record and not lived to make it durable.
   buffer.pool().rewriteRecords();

@@ -21,6 +21,7 @@ class Session final : public Waiter {
   const SharedState& shared() const { return buffer_.shared(); }
   SharedHeader& header() const { return header_; }
   SessionSlot& slot() const { return slot_; }
+  uint32_t slotIndex() const { return static_cast<uint32_t>(&slot_ - header_.sessions); }
 
   // Runs an operation on the shared state, again from its start each time it is interrupted.
   // Operations do not nest.
@@ -37,6 +38,13 @@ class Session final : public Waiter {
 
   // For an operation that must leave the shared state in disorder, as if its process had died.
   void requestRepair() const { header_.isRepairWanted.store(1); }
+  // An interrupted operation unlocks what it had half changed. Those who could take that for sound
+  // call this once they hold their locks.
+  void yieldToRepair() const {
+    if (header_.isRepairWanted.load() != 0) [[unlikely]] {
+      throw Interrupted{};
+    }
+  }
   // Throws Interrupted if a repair is due, or if someone has died inside an operation.
   void checkForDead();
 

@@ -6,15 +6,18 @@
 #include "buffer/ticket_queue.h"
 #include "lock/mutex.h"
 #include "platform/system.h"
+#include "pool/file_mark.h"
 
 // What the users of a pool share and a crash may lose: locks, queues, maps and positions. It lives
 // in a file beside the pool, starts as zeros, and can always be rebuilt from the pool.
 
 namespace pmkv {
 
+inline constexpr char kSharedStateMagic[8] = {'P', 'M', 'K', 'V', 'L', 'O', 'C', 'K'};
 inline constexpr uint32_t kMaxSessions = 2048;
 inline constexpr uint32_t kDirtyQueues = 4;
 inline constexpr uint32_t kBoardWords = 32;
+inline constexpr uint32_t kSpareBlocks = 4;
 
 // One thread's presence.
 struct alignas(kCacheLineBytes) SessionSlot {
@@ -27,6 +30,11 @@ struct alignas(kCacheLineBytes) SessionSlot {
   // A finished log entry that waits for earlier ones: entryKey(volume, start), and its end.
   std::atomic<uint64_t> waitingEntry;
   std::atomic<uint64_t> waitingEnd;
+  // A file's block that it reads without the block's lock, plus one.
+  std::atomic<uint32_t> pinnedBlock;
+  // Free blocks that its overwrites left, plus one. They keep the next ones off the free queue, and
+  // whoever runs out of blocks takes them.
+  std::atomic<uint32_t> spareBlocks[kSpareBlocks];
 };
 
 enum class VolumeStatus : uint32_t {
@@ -36,6 +44,8 @@ enum class VolumeStatus : uint32_t {
   // A repair dropped the entries past `committed`, and they must be erased.
   kUnsealed,
   kReady,
+  // Not a log but a shared file, which every repair recovers.
+  kFile,
 };
 
 // A failed sync. It stops every handle that was open at the time.
@@ -66,6 +76,7 @@ struct alignas(kCacheLineBytes) VolumeState {
   // No block from this offset on is in the volume's files.
   std::atomic<uint64_t> flushedEnd;
   Failure failure;
+  // Held to seal a log, or to settle a file.
   Mutex sealLock;
   // Held to change the volume's files or its name.
   Mutex fileLock;
@@ -75,13 +86,45 @@ struct alignas(kCacheLineBytes) VolumeState {
   uint64_t committed() const { return static_cast<uint64_t>(committedWord.load()); }
 };
 
-enum class BlockStatus : uint32_t { kFree, kDirty, kFlushing, kClean };
+inline bool isFileVolume(const VolumeState& volume) {
+  return volume.status.load() == VolumeStatus::kFile;
+}
+
+// What a file volume has beside its VolumeState. See file_marks.h.
+struct alignas(kCacheLineBytes) FileState {
+  // Reads, and overwrites on persistent memory, write none of this.
+  std::atomic<uint64_t> sizeBytes;
+  std::atomic<uint64_t> settledBytes;
+  std::atomic<Undo> undo;
+  std::atomic<uint32_t> segmentShift;
+  // Its path is no longer valid, so a process that has it open must flush it.
+  std::atomic<bool> isOutOfReach;
+
+  // Held to change the size or the last block. Taken before any range.
+  alignas(kCacheLineBytes) Mutex tailLock;
+  // The first retired block, plus one.
+  std::atomic<uint32_t> retired;
+  // Numbers of marks.
+  std::atomic<uint64_t> changedNumber;
+  std::atomic<uint64_t> syncedNumber;
+  std::atomic<uint64_t> settledNumber;
+  // Guards the rest.
+  Mutex markLock;
+  uint32_t latestSlot;
+  uint32_t syncingSlot;
+  uint32_t syncedSlot;
+  FilePoint latest;
+  FilePoint durable;
+};
+
+// A retired block is a file's old version that recovery may still need. It counts as dirty.
+enum class BlockStatus : uint32_t { kFree, kDirty, kFlushing, kClean, kRetired };
 
 // `key` changes only under the block's exclusive lock, and `next` under its bucket's lock.
-struct alignas(32) BlockState {
+struct alignas(kCacheLineBytes) BlockState {
   std::atomic<uint64_t> key;
   std::atomic<BlockStatus> status;
-  // The next block in the bucket, plus one.
+  // The next block in the bucket or among the retired, plus one.
   std::atomic<uint32_t> next;
   // An entry in the dirty or the clean queue is only a hint: the block may have changed since.
   // These keep a block from standing in either twice.
@@ -121,6 +164,7 @@ struct SharedHeader {
   // One past the highest index ever used.
   std::atomic<uint32_t> sessionLimit;
   std::atomic<uint32_t> volumeLimit;
+  Mutex sweepGate;
 
   alignas(kCacheLineBytes) std::atomic<uint64_t> lastMember;
   std::atomic<uint32_t> watchSignal;
@@ -128,6 +172,8 @@ struct SharedHeader {
   Mutex volumeTableLock;
   Mutex growthLock;
   Mutex syncLock;
+  // Held by a writer that keeps free blocks while it waits for more.
+  Mutex gatherLock;
 
   alignas(kCacheLineBytes) std::atomic<uint32_t> dirtyBlocks;
   std::atomic<uint32_t> cleanBlocks;

@@ -6,8 +6,9 @@
 namespace pmkv {
 namespace {
 
-constexpr char kMagic[8] = {'P', 'M', 'K', 'V', 'L', 'O', 'C', 'K'};
 constexpr uint32_t kVersion = 1;
+// The locks of about 4 GiB of files, in segments of one block.
+constexpr size_t kFileLockBytes = 1 << 20;
 
 template <typename Item>
 void place(std::span<Item>& items, size_t count, uint8_t* base, size_t& offset) {
@@ -29,7 +30,7 @@ SharedState::SharedState(const File& file, const Pool& pool, bool isOnlyUser) {
     header = reinterpret_cast<SharedHeader*>(mapping_->data());
   }
   if (isOnlyUser) {
-    std::memcpy(header->magic, kMagic, sizeof kMagic);
+    std::memcpy(header->magic, kSharedStateMagic, sizeof kSharedStateMagic);
     header->version = kVersion;
     header->poolId = pool.id();
   }
@@ -53,6 +54,12 @@ size_t SharedState::layOut(uint8_t* base, const Pool& pool) {
   place(buckets_, std::bit_ceil(pool.blockCapacity()), base, offset);
   place(cells_, size_t{kQueues} * pool.blockCapacity(), base, offset);
   place(lockMemory_, RangeLock::arenaBytesFor(lockShape()), base, offset);
+  // A store's own pool serves no shared files.
+  if (pool.isPrivate()) return offset;
+  place(files_, pool.volumeCapacity(), base, offset);
+  place(lockTrees_, pool.volumeCapacity(), base, offset);
+  place(lockVisitors_, kMaxSessions, base, offset);
+  place(fileLockMemory_, kFileLockBytes, base, offset);
   return offset;
 }
 

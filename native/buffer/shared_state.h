@@ -4,7 +4,7 @@
 #include <span>
 
 #include "buffer/shared_layout.h"
-#include "lock/range_lock.h"
+#include "lock/range_locker.h"
 #include "platform/mapping.h"
 #include "pool/pool.h"
 
@@ -21,11 +21,17 @@ class SharedState {
     return {header_->sessions, header_->sessionLimit.load()};
   }
   VolumeState& volume(uint32_t index) const { return volumes_[index]; }
+  FileState& file(uint32_t volume) const { return files_[volume]; }
   BlockState& block(uint32_t index) const { return blocks_[index]; }
   std::span<Bucket> buckets() const { return buckets_; }
   // SRL over the pool, with a block to a segment.
   SegmentLock& blockLock(uint32_t index) const { return blockLocks().segment(index); }
   NodeArena blockLockArena() const { return NodeArena(lockMemory_); }
+  // SRL over the shared files, with a tree to a volume and a visitor to a session.
+  LockSpace fileLocks() const {
+    return {fileLockMemory_, lockTrees_, lockVisitors_, &header_->sessionLimit,
+            &header_->sweepGate};
+  }
 
   TicketQueue freeQueue() const { return queue(header_->freeQueue, 0); }
   TicketQueue cleanQueue() const { return queue(header_->cleanQueue, 1); }
@@ -54,6 +60,10 @@ class SharedState {
   std::span<Bucket> buckets_;
   std::span<TicketQueue::Cell> cells_;
   std::span<uint8_t> lockMemory_;
+  std::span<FileState> files_;
+  std::span<LockTree> lockTrees_;
+  std::span<LockVisitor> lockVisitors_;
+  std::span<uint8_t> fileLockMemory_;
 };
 
 }  // namespace pmkv

@@ -2,6 +2,7 @@
 
 #include <cerrno>
 
+#include "buffer/file_marks.h"
 #include "buffer/flusher.h"
 #include "buffer/group_commit.h"
 #include "buffer/reclaimer.h"
@@ -48,7 +49,18 @@ void writeName(Session& session, uint32_t volume, uint32_t copy, const VolumeLoc
              static_cast<uint64_t>(location.kind) | copy << kNameCopyShift);
 }
 
-// Makes room in a full table by moving out a crashed store that is no longer where it was.
+void startFile(Session& session, uint32_t volume, uint64_t sizeBytes) {
+  const Pool& pool = session.pool();
+  VolumeRecord& record = pool.volumeRecord(volume);
+  const FileMark blank{};
+  for (uint32_t slot = 1; slot < kMarksPerFile; ++slot) {
+    pool.copy(&record.marks[slot], &blank, sizeof blank);
+  }
+  restartMarks(session.buffer(), volume, {1, BlockRecord::kCommitted, sizeBytes}, 0);
+  pool.store(record.durable, sizeBytes);
+}
+
+// Makes room in a full table by moving out a crashed store or file that is no longer where it was.
 std::optional<uint32_t> evictOrphan(Session& session) {
   for (uint32_t volume = 0; volume < session.pool().volumeCapacity(); ++volume) {
     if (session.buffer().membership().isVolumeInUse(volume) ||
@@ -96,6 +108,10 @@ VolumeLocation locate(VolumeKind kind, const Id& id, const std::string& path) {
   return {kind, id, canonicalPath(path), *identity};
 }
 
+VolumeKind kindOf(const Pool& pool, uint32_t volume) {
+  return static_cast<VolumeKind>(stateOf(pool, volume) & 0xFF);
+}
+
 VolumeLocation locationOf(const Pool& pool, uint32_t volume) {
   const uint64_t state = stateOf(pool, volume);
   const VolumeName& name = pool.volumeName(volume, state >> kNameCopyShift & 1);
@@ -131,7 +147,7 @@ bool belongsElsewhere(Session& session, uint32_t volume, const VolumeLocation& c
   return !isOrphan(session.pool(), owner) || session.buffer().membership().isVolumeInUse(volume);
 }
 
-uint32_t createVolume(Session& session, const VolumeLocation& location) {
+uint32_t createVolume(Session& session, const VolumeLocation& location, uint64_t fileBytes) {
   const Pool& pool = session.pool();
   const uint32_t volume = freeRecord(session, location);
   raiseTo(session.header().volumeLimit, volume + 1);
@@ -142,8 +158,10 @@ uint32_t createVolume(Session& session, const VolumeLocation& location) {
   VolumeState& state = session.shared().volume(volume);
   state.start.store(0);
   state.flushedEnd.store(0);
+  const bool isFile = location.kind == VolumeKind::kFile;
+  if (isFile) startFile(session, volume, fileBytes);
   writeName(session, volume, 0, location);
-  state.status.store(VolumeStatus::kUnrecovered);
+  state.status.store(isFile ? VolumeStatus::kFile : VolumeStatus::kUnrecovered);
   persistPool(session);
   return volume;
 }
@@ -159,6 +177,8 @@ void relocateVolume(Session& session, uint32_t volume, const VolumeLocation& loc
 void removeVolume(Session& session, uint32_t volume) {
   const Pool& pool = session.pool();
   VolumeState& state = session.shared().volume(volume);
+  // Recovery must not look for a file's last writes in blocks that are gone.
+  if (isFileVolume(state)) settleFile(session, volume);
   {
     const MutexGuard guard(state.sealLock, session);
     state.status.store(VolumeStatus::kUnrecovered);

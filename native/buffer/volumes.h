@@ -20,6 +20,7 @@ struct VolumeLocation {
 
 // Throws if there is nothing at the path.
 VolumeLocation locate(VolumeKind kind, const Id& id, const std::string& path);
+VolumeKind kindOf(const Pool& pool, uint32_t volume);
 VolumeLocation locationOf(const Pool& pool, uint32_t volume);
 // Whether what the volume was made for is no longer at its path.
 bool isOrphan(const Pool& pool, const VolumeLocation& location);
@@ -29,7 +30,7 @@ std::optional<uint32_t> findVolume(Session& session, const Id& id);
 bool belongsElsewhere(Session& session, uint32_t volume, const VolumeLocation& claimant);
 
 // All durable on return.
-uint32_t createVolume(Session& session, const VolumeLocation& location);
+uint32_t createVolume(Session& session, const VolumeLocation& location, uint64_t fileBytes = 0);
 void relocateVolume(Session& session, uint32_t volume, const VolumeLocation& location);
 // Drops its blocks too.
 void removeVolume(Session& session, uint32_t volume);

@@ -84,10 +84,10 @@ File::~File() {
 
 uint64_t File::sizeBytes() const { return statusOf(*this).st_size; }
 
-bool File::isStillAtPath() const {
+bool File::isAt(const std::string& path) const {
   const struct stat opened = statusOf(*this);
   struct stat named = {};
-  return ::stat(path_.c_str(), &named) == 0 && named.st_ino == opened.st_ino &&
+  return ::stat(path.c_str(), &named) == 0 && named.st_ino == opened.st_ino &&
          named.st_dev == opened.st_dev;
 }
 

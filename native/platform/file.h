@@ -28,7 +28,8 @@ class File {
   int descriptor() const { return descriptor_; }
   uint64_t sizeBytes() const;
   // False once the path is gone, or names another file.
-  bool isStillAtPath() const;
+  bool isStillAtPath() const { return isAt(path_); }
+  bool isAt(const std::string& path) const;
 
   // Returns fewer bytes than asked for only at the end of the file.
   size_t read(uint64_t offset, void* target, size_t sizeBytes) const;

@@ -7,6 +7,7 @@
 #include "platform/directory.h"
 #include "platform/system.h"
 #include "pool/checked_word.h"
+#include "pool/file_mark.h"
 
 // The pool's persistent layout. The first file of a pool holds:
 //
@@ -28,6 +29,8 @@ inline constexpr uint32_t kMinBlocks = 4;
 inline constexpr uint32_t kMaxBlocks = 1 << 24;
 inline constexpr uint32_t kMaxVolumes = 1023;
 inline constexpr uint32_t kMaxStripeFiles = 64;
+// The last whole block that ext4 can hold.
+inline constexpr uint64_t kMaxFileBytes = (1ULL << 44) - kBlockBytes;
 
 constexpr uint64_t roundUp(uint64_t value, uint64_t unit) {
   return (value + unit - 1) / unit * unit;
@@ -63,10 +66,12 @@ struct alignas(64) VolumeRecord {
   // kind | the current one of its two names << 8. Zero while the record is free.
   CheckedWord state;
   // Of a log: where it begins, and how far it is known to be durable, both in units of 8 bytes.
+  // Of a file, `durable` is the least length that the ordinary file can have, in bytes.
   CheckedWord start;
   CheckedWord durable;
   // Of a log: what the marks of entries from `durable` on must carry. Zero accepts any.
   CheckedWord generation;
+  FileMark marks[kMarksPerFile];
 };
 
 // A volume has two, so that a move writes the spare one and switches with one word.
@@ -97,6 +102,10 @@ class BlockKey {
   uint64_t number() const { return bits_ & kMaxNumber; }
   uint64_t startOffset() const { return number() * kBlockBytes; }
   uint64_t endOffset() const { return startOffset() + kBlockBytes; }
+  // How much of the block lies before an offset in its volume.
+  size_t bytesBefore(uint64_t offset) const {
+    return std::clamp(offset, startOffset(), endOffset()) - startOffset();
+  }
   bool operator==(const BlockKey&) const = default;
 
  private:
@@ -105,8 +114,20 @@ class BlockKey {
 
 // Dirty and clean are not recorded. Recovery takes every owned block for dirty, and flushing a
 // block twice does no harm.
-struct alignas(32) BlockRecord {
+struct alignas(64) BlockRecord {
+  static constexpr uint64_t kCommitted = 1;
+
   CheckedWord owner;
+  // The rest is for files, and is durably zero before a block gets a new owner.
+  // The commit mark: 0 until it is set, kCommitted, or a number that the file's mark must reach.
+  CheckedWord sequence;
+  // Of the committed blocks with one owner, the highest counts.
+  CheckedWord version;
+  // Shared by the blocks of one write that commits without the file's mark.
+  CheckedWord group;
+  // The file's size around the write, for a block with a number.
+  CheckedWord sizeBefore;
+  CheckedWord sizeAfter;
 };
 
 struct PoolLayout {

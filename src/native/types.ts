@@ -87,6 +87,10 @@ export interface NativePool {
   /** Whether the log of that id is here, and whether it is this folder's or a copy's original's. */
   findLog(id: string, directory: string): 'absent' | 'ours' | 'foreign'
   openLog(options: NativeLogOptions): NativeLog
+  /** Opens an ordinary file through the pool, and creates it if there is none. */
+  openFile(options: NativeFileOptions): NativeFile
+  /** Gives the files that no one has open their buffered writes. */
+  recoverFiles(): void
   stats(): PoolStats
   /**
    * Calls back once, after the next commit by anyone to any log of this pool. Commits made before
@@ -150,6 +154,29 @@ export interface NativeLog {
   /** Removes the log from the pool, with its files, and closes it. For the last user only. */
   destroy(): void
   close(): void
+}
+
+export interface NativeFileOptions {
+  path: string
+  /** Whether a write to a pool on a disk waits for the sync. */
+  waitsForSync: boolean
+  /** A power of two. The first opener's counts. */
+  segmentBytes?: number | undefined
+  /** False only in the benchmark that shows what appending in place gains. */
+  appendsInPlace?: boolean
+}
+
+export interface NativeFile {
+  readonly segmentBytes: number
+  size(): number
+  /** Returns the offset. */
+  append(bytes: Uint8Array): number
+  write(bytes: Uint8Array, offset: number): void
+  /** Returns the number of bytes read. */
+  read(target: Uint8Array, offset: number): number
+  flush(): Promise<void>
+  /** Flushes too. Call it once. */
+  close(): Promise<void>
 }
 
 export interface PoolStats {

@@ -1,7 +1,7 @@
 // Which pool a handle ends up with: the one in use, the one a crash left, or the one it names.
 import { realpathSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { PmkvError } from '../../errors.ts'
+import { PmkvError, volatilePoolError } from '../../errors.ts'
 import { native } from '../../native/binding.ts'
 import type { Medium } from '../../native/types.ts'
 import type { Settings } from '../options.ts'
@@ -116,13 +116,5 @@ function poolMissingError(site: Site, location: LogLocation, fault: string): Pmk
     `${site.directory} was not closed, and its latest writes are in the pool ` +
       `${poolName(site, location)}, which ${fault}. Put that pool back, or salvage the rest ` +
       'with "pmkv repair".',
-  )
-}
-
-function volatilePoolError(path: string): PmkvError {
-  return new PmkvError(
-    'PMKV_VOLATILE_POOL',
-    `The pool ${path} is in memory, so its writes cannot survive a power cut. Put it on a disk ` +
-      "or on persistent memory, or ask for durability: 'process' or pool.emulate: true.",
   )
 }

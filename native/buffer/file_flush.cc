@@ -1,0 +1,134 @@
+#include "buffer/file_flush.h"
+
+#include <map>
+#include <mutex>
+#include <vector>
+
+#include "buffer/file_marks.h"
+#include "buffer/flusher.h"
+
+namespace pmkv {
+namespace {
+
+// The disk starts on each such piece of a run while the next is copied.
+constexpr size_t kBlocksPerWrite = 32;
+
+class LentDescriptors {
+ public:
+  // Never destroyed, like the threads that use it.
+  static LentDescriptors& instance() {
+    static auto* const descriptors = new LentDescriptors();
+    return *descriptors;
+  }
+
+  void add(const Id& id, const std::shared_ptr<const File>& file) {
+    const std::lock_guard guard(mutex_);
+    std::erase_if(files_, [](const auto& entry) { return entry.second.expired(); });
+    files_.emplace(id, file);
+  }
+
+  std::shared_ptr<const File> find(const Id& id) {
+    const std::lock_guard guard(mutex_);
+    for (auto [entry, end] = files_.equal_range(id); entry != end; ++entry) {
+      if (auto file = entry->second.lock()) return file;
+    }
+    return nullptr;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::multimap<Id, std::weak_ptr<const File>> files_;
+};
+
+// An append may have left bytes past the size, and those never reach the file.
+std::span<const uint8_t> committedBytes(Session& session, const HeldBlock& block) {
+  const uint64_t sizeBytes = session.shared().file(block.key().volume()).sizeBytes.load();
+  return {session.pool().blockData(block.index()), block.key().bytesBefore(sizeBytes)};
+}
+
+void writeRuns(Session& session, const File& file, std::span<const HeldBlock> blocks) {
+  std::vector<std::span<const uint8_t>> run;
+  for (size_t i = 0; i < blocks.size(); ++i) {
+    const BlockKey key = blocks[i].key();
+    run.push_back(committedBytes(session, blocks[i]));
+    const bool goesOn = i + 1 < blocks.size() && blocks[i + 1].key().number() == key.number() + 1;
+    if (goesOn && run.size() < kBlocksPerWrite) continue;
+    const uint64_t offset = key.endOffset() - run.size() * kBlockBytes;
+    file.write(offset, run);
+    if (goesOn) file.startWriteOut(offset, run.size() * kBlockBytes);
+    run.clear();
+  }
+}
+
+void writeToFile(Session& session, uint32_t volume, const File& file,
+                 std::span<const HeldBlock> blocks) {
+  const Pool& pool = session.pool();
+  writeRuns(session, file, blocks);
+  reach("flush.written");
+  file.sync();
+  reach("flush.synced");
+  const uint64_t endBytes =
+      blocks.back().key().startOffset() + committedBytes(session, blocks.back()).size();
+  // True whenever it reaches the medium, so it needs no barrier of its own.
+  CheckedWord& recorded = pool.volumeRecord(volume).durable;
+  if (pool.load(recorded) < endBytes) pool.store(recorded, endBytes);
+}
+
+}  // namespace
+
+void lendDescriptor(const Id& volumeId, const std::shared_ptr<const File>& file) {
+  LentDescriptors::instance().add(volumeId, file);
+}
+
+std::optional<File> openIfSame(const std::string& path, FileIdentity identity) {
+  if (identityOf(path) != identity) return std::nullopt;
+  auto file = File::openIfPresent(path, File::Access::kReadWrite);
+  if (!file || identityOf(path) != identity || !file->isStillAtPath()) return std::nullopt;
+  return file;
+}
+
+LengthRange expectedLengths(Session& session, uint32_t volume) {
+  const FileState& state = session.shared().file(volume);
+  return {session.pool().load(session.pool().volumeRecord(volume).durable),
+          state.undo.load() == Undo::kNone ? state.sizeBytes.load() : kMaxFileBytes};
+}
+
+bool writeFileBlocks(Session& session, uint32_t volume, std::span<const HeldBlock> blocks) {
+  settleFile(session, volume);
+  const MutexGuard guard(session.shared().volume(volume).fileLock, session);
+  const VolumeLocation location = locationOf(session.pool(), volume);
+  if (const auto lent = LentDescriptors::instance().find(location.id)) {
+    writeToFile(session, volume, *lent, blocks);
+    return true;
+  }
+  const auto file = openIfSame(location.path, location.identity);
+  const bool isInUse = session.buffer().membership().isVolumeInUse(volume);
+  if (file && (isInUse || expectedLengths(session, volume).contains(file->sizeBytes()))) {
+    writeToFile(session, volume, *file, blocks);
+  } else if (isInUse) {
+    session.shared().file(volume).isOutOfReach.store(true);
+    return false;
+  } else {
+    RescueFile rescue(session.pool().path(), location.identity);
+    for (const HeldBlock& block : blocks) {
+      rescue.add(block.key().startOffset(), committedBytes(session, block));
+    }
+    rescue.sync(expectedLengths(session, volume));
+  }
+  return true;
+}
+
+void tendFiles(Session& session) {
+  const SharedState& shared = session.shared();
+  for (uint32_t volume = 0; volume < session.header().volumeLimit.load(); ++volume) {
+    if (isFileVolume(shared.volume(volume))) settleFile(session, volume);
+  }
+  for (uint32_t volume = 0; volume < session.header().volumeLimit.load(); ++volume) {
+    // A process without the descriptor sets the flag again.
+    if (isFileVolume(shared.volume(volume)) && shared.file(volume).isOutOfReach.exchange(false)) {
+      flushVolume(session, volume);
+    }
+  }
+}
+
+}  // namespace pmkv

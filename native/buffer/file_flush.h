@@ -1,0 +1,29 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "buffer/blocks.h"
+#include "buffer/rescue_file.h"
+#include "buffer/volumes.h"
+
+// Where a file volume's blocks go. A descriptor that a handle of this process holds is right
+// whatever happens to the path. Other processes use the path, while it leads to the same file.
+
+namespace pmkv {
+
+// Lends the descriptor to this process's flushers, for as long as the caller keeps it.
+void lendDescriptor(const Id& volumeId, const std::shared_ptr<const File>& file);
+
+// Empty unless the path leads to the file of that identity.
+std::optional<File> openIfSame(const std::string& path, FileIdentity identity);
+
+LengthRange expectedLengths(Session& session, uint32_t volume);
+
+// Writes and syncs blocks of one file, in ascending order. False if only another process can.
+bool writeFileBlocks(Session& session, uint32_t volume, std::span<const HeldBlock> blocks);
+
+// The syncer's round: settles each file, and flushes those that other processes cannot reach.
+void tendFiles(Session& session);
+
+}  // namespace pmkv

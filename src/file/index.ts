@@ -1,0 +1,5 @@
+export { PmkvError, type PmkvErrorCode } from '../errors.ts'
+export type { Medium, PoolStats } from '../native/types.ts'
+export type { Durability } from '../pool-options.ts'
+export { type FileOptions, type FilePool, type FilePoolOptions, openPool } from './pool.ts'
+export type { SharedFile } from './shared-file.ts'
