@@ -3,13 +3,20 @@ import type { View } from '../../lsm/view.ts'
 /** More than this many unwatched pins are handed to the collector without waiting for the timer. */
 const MAX_YOUNG_PINS = 256
 
+const NO_VIEWS: readonly View[] = []
+
 /** The views that an iterator, a snapshot or a transaction holds. */
 export class Pin {
-  readonly views: View[]
+  views: readonly View[]
   isReleased = false
+  /** Set while the pin is young, like its place among the young ones. */
+  owner: object | undefined
+  index: number
 
-  constructor(views: View[]) {
+  constructor(views: readonly View[], owner: object, index: number) {
     this.views = views
+    this.owner = owner
+    this.index = index
   }
 }
 
@@ -18,42 +25,46 @@ export class Pin {
  * Registering with the collector costs as much as a short scan, so only pins that live on get it.
  */
 export class Pins {
-  readonly #young = new Map<Pin, object>()
+  readonly #young: Pin[] = []
   readonly #old = new Set<Pin>()
   readonly #collector = new FinalizationRegistry<Pin>((pin) => this.release(pin))
 
   get size(): number {
-    return this.#young.size + this.#old.size
+    return this.#young.length + this.#old.size
   }
 
-  add(views: View[], owner: object): Pin {
-    if (this.#young.size >= MAX_YOUNG_PINS) this.watchOwners()
-    const pin = new Pin(views)
-    this.#young.set(pin, owner)
+  add(views: readonly View[], owner: object): Pin {
+    if (this.#young.length >= MAX_YOUNG_PINS) this.watchOwners()
+    const pin = new Pin(views, owner, this.#young.length)
+    this.#young.push(pin)
     return pin
   }
 
   release(pin: Pin): void {
     if (pin.isReleased) return
     pin.isReleased = true
-    if (!this.#young.delete(pin)) {
+    if (pin.owner === undefined) {
       this.#old.delete(pin)
       this.#collector.unregister(pin)
+    } else {
+      const last = this.#young.pop() as Pin
+      last.index = pin.index
+      if (last !== pin) this.#young[pin.index] = last
     }
     releaseViews(pin.views)
-    pin.views.length = 0
+    pin.views = NO_VIEWS
   }
 
   watchOwners(): void {
-    for (const [pin, owner] of this.#young) {
-      this.#collector.register(owner, pin, pin)
+    for (const pin of this.#young.splice(0)) {
+      this.#collector.register(pin.owner as object, pin, pin)
+      pin.owner = undefined
       this.#old.add(pin)
     }
-    this.#young.clear()
   }
 
   releaseAll(): void {
-    for (const pin of [...this.#young.keys(), ...this.#old]) this.release(pin)
+    for (const pin of [...this.#young, ...this.#old]) this.release(pin)
   }
 }
 

@@ -3,7 +3,7 @@ import { PmkvError } from '../../errors.ts'
 import type { Found } from '../../lsm/cursor.ts'
 import { lookupKey } from '../../lsm/key-lookup.ts'
 import type { View } from '../../lsm/view.ts'
-import { checkFamilyName, checkKeyList, checkRangeOptions } from '../arguments.ts'
+import { checkFamilyName, checkRangeOptions } from '../arguments.ts'
 import type { Catalog } from '../catalog.ts'
 import { listFamilies } from '../catalog-entries.ts'
 import type { Core } from '../core.ts'
@@ -11,6 +11,7 @@ import type { KeySpace } from '../key-space.ts'
 import { EVERY_SHARD } from '../router.ts'
 import type { Key, RangeIterator, RangeOptions, Reader, Snapshot } from '../types.ts'
 import type { Pin } from './pins.ts'
+import { StableReader } from './stable-reader.ts'
 import { ViewIterator } from './view-iterator.ts'
 
 /** One view per shard. A snapshot and its families share it, and keep it from being collected. */
@@ -34,55 +35,28 @@ class FrozenViews {
   }
 }
 
-class FrozenFamily<V> implements Reader<V> {
+class FrozenFamily<V> extends StableReader<V> {
   readonly #frozen: FrozenViews
-  readonly #space: KeySpace
 
   constructor(frozen: FrozenViews, space: KeySpace) {
+    super(space)
     this.#frozen = frozen
-    this.#space = space
   }
 
-  get(key: Key): V | undefined {
-    const found = this.#find(key)
-    return found === undefined ? undefined : (this.#space.decode(found) as V)
-  }
-
-  has(key: Key): boolean {
-    return this.#find(key) !== undefined
-  }
-
-  expiresAt(key: Key): number | undefined {
-    return this.#find(key)?.expiresAtMs || undefined
-  }
-
-  getMany(keys: readonly Key[]): (V | undefined)[] {
-    checkKeyList(keys)
-    return Array.from(keys, (key) => this.get(key))
-  }
-
-  range(options?: RangeOptions): RangeIterator<[Key, V]> {
-    return this.#iterate(options, true)
-  }
-
-  keys(options?: RangeOptions): RangeIterator<Key> {
-    return this.#iterate(options, false)
-  }
-
-  #find(key: Key): Found | undefined {
-    const lookup = lookupKey(this.#space.prefix, key)
+  protected find(key: Key): Found | undefined {
+    const lookup = lookupKey(this.space.prefix, key)
     const { core, views } = this.#frozen
-    return views[core.router.shardOf(this.#space, lookup.bytes, 0, lookup.end)].get(lookup)
+    return views[core.router.shardOf(this.space, lookup.bytes, 0, lookup.end)].get(lookup)
   }
 
-  #iterate<T>(options: RangeOptions | undefined, withValues: boolean): RangeIterator<T> {
+  protected iterate<T>(options: RangeOptions | undefined, withValues: boolean): RangeIterator<T> {
     checkRangeOptions(options)
     const { core } = this.#frozen
-    const range = encodeBounds(this.#space.prefix, options)
+    const range = encodeBounds(this.space.prefix, options)
     const shard = core.router.shardOfBounds(options)
     const { views } = this.#frozen
     const held = (shard === EVERY_SHARD ? views : [views[shard]]).map((view) => view.retain())
-    return new ViewIterator(core, this.#space, held, range, options, withValues)
+    return new ViewIterator(core, this.space, held, range, options, withValues)
   }
 }
 

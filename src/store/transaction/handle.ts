@@ -3,8 +3,9 @@ import { viewOf } from '../../lsm/bytes.ts'
 import type { Found } from '../../lsm/cursor.ts'
 import { lookupKey } from '../../lsm/key-lookup.ts'
 import { takeWriter } from '../../lsm/record-writer.ts'
-import { checkKeyList, checkRangeOptions, expiryOf } from '../arguments.ts'
+import { checkRangeOptions, expiryOf } from '../arguments.ts'
 import type { KeySpace } from '../key-space.ts'
+import { StableReader } from '../read/stable-reader.ts'
 import type {
   FamilyOptions,
   Key,
@@ -23,49 +24,22 @@ export interface FamilySource {
 }
 
 /** The `tx` of a callback: one family, as one attempt sees it. */
-export class TransactionHandle<V> implements Transaction<V> {
+export class TransactionHandle<V> extends StableReader<V> implements Transaction<V> {
   readonly #attempt: Attempt
-  readonly #space: KeySpace
   readonly #families: FamilySource
 
   constructor(attempt: Attempt, space: KeySpace, families: FamilySource) {
+    super(space)
     this.#attempt = attempt
-    this.#space = space
     this.#families = families
     attempt.spaces.add(space)
-  }
-
-  get(key: Key): V | undefined {
-    const found = this.#find(key)
-    return found === undefined ? undefined : (this.#space.decode(found) as V)
-  }
-
-  has(key: Key): boolean {
-    return this.#find(key) !== undefined
-  }
-
-  expiresAt(key: Key): number | undefined {
-    return this.#find(key)?.expiresAtMs || undefined
-  }
-
-  getMany(keys: readonly Key[]): (V | undefined)[] {
-    checkKeyList(keys)
-    return Array.from(keys, (key) => this.get(key))
-  }
-
-  range(options?: RangeOptions): RangeIterator<[Key, V]> {
-    return this.#scan(options, true)
-  }
-
-  keys(options?: RangeOptions): RangeIterator<Key> {
-    return this.#scan(options, false)
   }
 
   put(key: Key, value: V, options?: PutOptions): void {
     const expiresAtMs = expiryOf(options)
     const writer = takeWriter()
     try {
-      writer.put(this.#space.prefix, key, value, this.#space.codec, expiresAtMs)
+      writer.put(this.space.prefix, key, value, this.space.codec, expiresAtMs)
       const encoded = copyOf(writer.bytes, writer.valueStart, writer.length)
       const keyText = this.#enter(writer.bytes, writer.keyStart, writer.keyEnd)
       this.#write(keyText, new SeenValue(encoded, expiresAtMs))
@@ -75,7 +49,7 @@ export class TransactionHandle<V> implements Transaction<V> {
   }
 
   delete(key: Key): void {
-    const { bytes, end } = lookupKey(this.#space.prefix, key)
+    const { bytes, end } = lookupKey(this.space.prefix, key)
     this.#write(this.#enter(bytes, 0, end), SeenValue.ABSENT)
   }
 
@@ -85,7 +59,7 @@ export class TransactionHandle<V> implements Transaction<V> {
   }
 
   #enter(bytes: Buffer, start: number, end: number): KeyText {
-    this.#attempt.enter(this.#attempt.core.router.shardOf(this.#space, bytes, start, end))
+    this.#attempt.enter(this.#attempt.core.router.shardOf(this.space, bytes, start, end))
     return textOf(bytes, start, end)
   }
 
@@ -94,9 +68,9 @@ export class TransactionHandle<V> implements Transaction<V> {
     this.#attempt.write(key, value)
   }
 
-  #find(key: Key): Found | undefined {
+  protected find(key: Key): Found | undefined {
     const attempt = this.#attempt
-    const lookup = lookupKey(this.#space.prefix, key)
+    const lookup = lookupKey(this.space.prefix, key)
     const keyText = this.#enter(lookup.bytes, 0, lookup.end)
     const own = attempt.writes.get(keyText)
     if (own === undefined) {
@@ -109,10 +83,10 @@ export class TransactionHandle<V> implements Transaction<V> {
     return { bytes, view: viewOf(bytes), start: 0, end: bytes.length, expiresAtMs }
   }
 
-  #scan<T>(options: RangeOptions | undefined, withValues: boolean): RangeIterator<T> {
+  protected iterate<T>(options: RangeOptions | undefined, withValues: boolean): RangeIterator<T> {
     checkRangeOptions(options)
-    const range = encodeBounds(this.#space.prefix, options)
+    const range = encodeBounds(this.space.prefix, options)
     this.#attempt.enter(this.#attempt.core.router.shardOfBounds(options))
-    return new TransactionScan(this.#attempt, this.#space, range, options, withValues)
+    return new TransactionScan(this.#attempt, this.space, range, options, withValues)
   }
 }
