@@ -33,6 +33,11 @@ export function levelBelow(version: Version, level: number, memtableSizeBytes: n
   return below
 }
 
+/** The part of level 0's score that is about reads and not about space. */
+export function level0CountScore(version: Version): number {
+  return version.levels[0].length / MOST_LEVEL0_TABLES
+}
+
 /** For any level but the last. */
 export function levelScore(version: Version, level: number, memtableSizeBytes: number): number {
   const tables = version.levels[level]
@@ -41,7 +46,7 @@ export function levelScore(version: Version, level: number, memtableSizeBytes: n
     const bytes = sizeOf(tables) + sumOf(tables, blobBytesOf)
     const share = bytes / sizeOf(version.levels.slice(1).flat())
     const spaceScore = Math.min(tables.length / LEAST_LEVEL0_TABLES, share / LEVEL0_SHARE)
-    return Math.max(tables.length / MOST_LEVEL0_TABLES, spaceScore)
+    return Math.max(level0CountScore(version), spaceScore)
   }
   const target = targetBytes(version, level, memtableSizeBytes)
   return 1 + (sizeOf(tables) - target) / Math.max(target, leastLevelBytes(memtableSizeBytes))

@@ -143,6 +143,15 @@ test('pressure rises step by step while compaction lags, and a job is always due
   for (let step = 1; step <= 10; step++) expect(pressures[9 + step]).toBeCloseTo(step / 10)
 })
 
+test('a large level 0 slows writers to save space, but not during a first load', () => {
+  const pressureAfterFlushes = (shard) => {
+    for (let flush = 0; flush < 7; flush++) shard.flush(entriesOf(0, 500))
+    return writePressure(shard.version, shard.options.memtableSizeBytes)
+  }
+  expect(pressureAfterFlushes(new DiskShard(shardFolder()))).toBe(0)
+  expect(pressureAfterFlushes(settledShard(4000))).toBeGreaterThan(0)
+})
+
 test('a long merge pauses, keeps its files through a flush, and removes them when abandoned', () => {
   const shard = new DiskShard(shardFolder(), { memtableSizeBytes: 2 ** 24 })
   shard.flush(entriesOf(0, 600, () => 'v'.repeat(8000)))
