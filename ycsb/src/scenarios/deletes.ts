@@ -35,12 +35,16 @@ function timeWrites(db: Store<Buffer>, prefix: string): [putUs: number, deleteUs
   return [putUs, deleteUs]
 }
 
+function columnMedians(rows: number[][]): number[] {
+  return rows[0].map((_, column) => median(rows.map((row) => row[column])))
+}
+
 export async function* rangeDelete(context: Context): AsyncGenerator<Figure> {
   const recordCount = context.scaled(1_000_000)
   const job = pmkvJob(context, 'loaded', recordCount, MIXES.a)
   await loadAndClose(job)
   const folder = join(context.folder, 'copy')
-  const times: [number, number][] = []
+  const times: number[][] = []
   let leftBytes = 0
   for (let round = 0; round < context.rounds; round++) {
     cpSync(job.folder, folder, { recursive: true })
@@ -50,15 +54,16 @@ export async function* rangeDelete(context: Context): AsyncGenerator<Figure> {
     const narrow = Array.from({ length: 5000 }, () => timeWrites(db, 'user1234'))
     assert(db.has(hashedKey(recordCount - 1)))
     const [, deleteUs] = timeWrites(db, 'user')
-    times.push([median(narrow.map(([putUs]) => putUs)), deleteUs])
+    times.push([...columnMedians(narrow), deleteUs])
     assert.deepEqual([...db.keys()], [])
     await db.compact()
     leftBytes = Math.max(leftBytes, allocatedBytes(folder))
     await db.close()
     removeFolder(folder)
   }
-  const [putUs, deleteUs] = [0, 1].map((column) => median(times.map((pair) => pair[column])))
+  const [putUs, narrowUs, deleteUs] = columnMedians(times)
   yield { name: 'one put and a read', value: putUs, unit: 'µs' }
+  yield { name: 'deleting a narrow range and a read', value: narrowUs / putUs, unit: '× that' }
   const name = `deleting ${recordCount} keys and a read`
   yield { name, value: deleteUs / putUs, unit: '× that', atMost: 3 }
   const loadedBytes = allocatedBytes(job.folder)
