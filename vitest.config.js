@@ -7,10 +7,10 @@ const timeoutMs = process.env.PMKV_LONG === '1' ? 3_600_000 : 120_000
 
 // 'pmkv' is the built package, loaded by Node itself, as its worker and child processes load it.
 const packageEntries = Object.entries(manifest.exports)
-  .filter(([, target]) => target.default)
+  .filter(([, target]) => target.import)
   .map(([subpath, target]) => ({
     find: new RegExp(`^pmkv${subpath.slice(1)}$`),
-    replacement: fromRoot(target.default),
+    replacement: fromRoot(target.import.default),
   }))
 
 export default defineConfig({

@@ -23,8 +23,7 @@ use_it() {
 npm pack --pack-destination "$scratch" --loglevel=warn
 tarball=$(echo "$scratch"/pmkv-*.tgz)
 npx --no -- publint run --strict "$tarball"
-# This rule is about versions of Node that cannot require() an ES module, which "engines" excludes.
-npx --no -- attw "$tarball" --ignore-rules cjs-resolves-to-esm
+npx --no -- attw "$tarball"
 
 echo '--- the tarball, without install scripts'
 new_app tarball

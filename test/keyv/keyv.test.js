@@ -14,7 +14,7 @@ const folder = mkdtempSync(join(tmpdir(), 'pmkv-test-'))
 const keeper = new KeyvPmkv(folder)
 const adapters = []
 function createAdapter() {
-  adapters.push(new KeyvPmkv(folder))
+  adapters.push(new KeyvPmkv(folder, { durability: 'process' }))
   return adapters.at(-1)
 }
 afterEach(() => Promise.all(adapters.splice(0).map((adapter) => adapter.disconnect())))

@@ -61,7 +61,7 @@ test('the types serve ES modules and CommonJS', async () => {
     new PmkvLevel<string, number>('level', { valueEncoding: 'json' }).put('a', 1, { sync: true })
     new Keyv(new KeyvPmkv('keyv') satisfies KeyvStoreAdapter)`
   const cwd = createApp({ 'app.mts': source, 'app.cts': source })
-  const flags = '--noEmit --strict --skipLibCheck --module nodenext app.mts app.cts'.split(' ')
+  const flags = '--noEmit --strict --skipLibCheck --module node16 app.mts app.cts'.split(' ')
   const { status, stdout } = await runNode(
     [inProject('node_modules/typescript/bin/tsc'), ...flags],
     { cwd },

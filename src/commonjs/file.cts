@@ -1,0 +1,2 @@
+import entry = require('../file/index.ts')
+export = entry

@@ -1,0 +1,2 @@
+import entry = require('../keyv/index.ts')
+export = entry

@@ -1,0 +1,2 @@
+import entry = require('../level/index.ts')
+export = entry
