@@ -26,6 +26,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   defineMethod(exports, "monotonicMs",
                [](const Napi::CallbackInfo&) { return static_cast<double>(monotonicNs()) / 1e6; });
   exportFiles(exports);
+  exportMappedFiles(exports);
   exportPools(exports);
 #if defined(PMKV_TESTING)
   exportProbe(exports);

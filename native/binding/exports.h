@@ -7,6 +7,7 @@
 namespace pmkv::binding {
 
 void exportFiles(Napi::Object exports);
+void exportMappedFiles(Napi::Object exports);
 void exportPools(Napi::Object exports);
 
 }  // namespace pmkv::binding

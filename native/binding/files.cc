@@ -3,7 +3,7 @@
 #include "binding/call.h"
 #include "binding/exports.h"
 #include "platform/directory.h"
-#include "platform/mapping.h"
+#include "platform/file.h"
 
 namespace pmkv::binding {
 namespace {
@@ -59,23 +59,11 @@ Napi::Value openLockFile(Info info) {
   return object;
 }
 
-Napi::Value mapFile(Info info) {
-  const auto file = File::openIfPresent(toPath(info[0]), File::Access::kRead);
-  if (!file) return info.Env().Undefined();
-  const auto mapping = std::make_shared<Mapping>(Mapping::readOnly(*file, file->sizeBytes()));
-  auto object = Napi::Object::New(info.Env());
-  object.Set("buffer", viewOf(info.Env(), mapping->data(), mapping->sizeBytes(), mapping));
-  // Detaching the buffer instead would make V8 check every typed array access in the thread.
-  defineMethod(object, "close", [mapping](Info) { mapping->replaceWithZeros(); });
-  return object;
-}
-
 }  // namespace
 
 void exportFiles(Napi::Object exports) {
   defineMethod(exports, "createFile", createFile);
   defineMethod(exports, "openLockFile", openLockFile);
-  defineMethod(exports, "mapFile", mapFile);
   defineMethod(exports, "makeDirectory", [](Info info) { return makeDirectory(toPath(info[0])); });
   defineMethod(exports, "rename", [](Info info) { renameFile(toPath(info[0]), toPath(info[1])); });
   defineMethod(exports, "link",

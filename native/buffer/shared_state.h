@@ -15,6 +15,9 @@ class SharedState {
  public:
   // The only user starts it afresh.
   SharedState(const File& file, const Pool& pool, bool isOnlyUser);
+  SharedState(const SharedState&) = delete;
+  // Views that remain must not keep the file system busy.
+  ~SharedState() { mapping_->replaceWithZeros(); }
 
   SharedHeader& header() const { return *header_; }
   std::span<SessionSlot> sessions() const {
@@ -53,7 +56,7 @@ class SharedState {
     return {tickets, cells_.subspan(index * length, length)};
   }
 
-  std::shared_ptr<const Mapping> mapping_;
+  std::shared_ptr<Mapping> mapping_;
   SharedHeader* header_ = nullptr;
   std::span<VolumeState> volumes_;
   std::span<BlockState> blocks_;

@@ -38,6 +38,10 @@ std::optional<FileIdentity> identityOf(const std::string& path) {
   return identity;
 }
 
+bool isAbsent(const std::string& path) noexcept {
+  return ::access(path.c_str(), F_OK) != 0 && errno == ENOENT;
+}
+
 std::string parentOf(const std::string& path) {
   const size_t slash = path.rfind('/');
   if (slash == std::string::npos) return ".";

@@ -17,6 +17,8 @@ struct FileIdentity {
 };
 
 std::optional<FileIdentity> identityOf(const std::string& path);
+// False also where it cannot be told.
+bool isAbsent(const std::string& path) noexcept;
 std::string parentOf(const std::string& path);
 // Resolves symbolic links. The last part need not exist.
 std::string canonicalPath(const std::string& path);

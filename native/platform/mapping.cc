@@ -17,19 +17,10 @@ constexpr int kPopulateWrite = 23;
 
 }  // namespace
 
-Mapping Mapping::map(const File& file, size_t sizeBytes, int protection) {
-  if (sizeBytes == 0) return {nullptr, 0};
-  void* data = ::mmap(nullptr, sizeBytes, protection, MAP_SHARED, file.descriptor(), 0);
+Mapping Mapping::shared(const File& file, size_t sizeBytes) {
+  void* data = ::mmap(nullptr, sizeBytes, PROT_READ | PROT_WRITE, MAP_SHARED, file.descriptor(), 0);
   if (data == MAP_FAILED) throw Error::fromErrno(errno, "map", file.path());
   return {data, sizeBytes};
-}
-
-Mapping Mapping::readOnly(const File& file, size_t sizeBytes) {
-  return map(file, sizeBytes, PROT_READ);
-}
-
-Mapping Mapping::shared(const File& file, size_t sizeBytes) {
-  return map(file, sizeBytes, PROT_READ | PROT_WRITE);
 }
 
 Mapping Mapping::persistent(const File& file, size_t sizeBytes) {
@@ -70,8 +61,8 @@ Mapping::~Mapping() {
 void Mapping::replaceWithZeros() noexcept {
   if (data_ == nullptr) return;
   // If this fails the file stays mapped until the destructor runs, which is safe too.
-  ::mmap(data_, sizeBytes_, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1,
-         0);
+  ::mmap(data_, sizeBytes_, PROT_READ | PROT_WRITE,
+         MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1, 0);
 }
 
 void prefaultForWriting(uint8_t* address, size_t sizeBytes) noexcept {

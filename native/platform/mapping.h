@@ -10,7 +10,6 @@ namespace pmkv {
 // A shared mapping of a file from its start. It may reach past the file's end, to grow into.
 class Mapping {
  public:
-  static Mapping readOnly(const File& file, size_t sizeBytes);
   // For state that need not survive its users.
   static Mapping shared(const File& file, size_t sizeBytes);
   // For state that must: asks for MAP_SYNC, and settles for the page cache.
@@ -25,13 +24,12 @@ class Mapping {
   // Whether a cache write-back and a fence make a store durable, with no system call.
   bool isSynchronous() const { return isSynchronous_; }
 
-  // Lets go of the file but keeps the addresses readable, as zeros, for views that outlive it.
+  // Lets go of the file but keeps the addresses usable, as zeros, for views that outlive it.
   void replaceWithZeros() noexcept;
 
  private:
   Mapping(void* data, size_t sizeBytes) noexcept
       : data_(static_cast<uint8_t*>(data)), sizeBytes_(sizeBytes) {}
-  static Mapping map(const File& file, size_t sizeBytes, int protection);
 
   uint8_t* data_;
   size_t sizeBytes_;

@@ -22,7 +22,7 @@ function describeFiles(directory: string, kind: PagedKind): FileMeta[] {
     if (number === undefined || name !== fileName(kind, number)) return []
     const mapping = native.mapFile(join(directory, name))
     if (!mapping) return []
-    const bytes = Buffer.from(mapping.buffer)
+    const bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
     const sizeBytes = bytes.length
     const digest = sizeBytes < CHECKSUM_BYTES ? 0 : bytes.readUInt32LE(sizeBytes - CHECKSUM_BYTES)
     mapping.close()

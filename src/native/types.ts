@@ -42,9 +42,10 @@ export interface OutputFile {
 }
 
 export interface MappedFile {
-  /** Read-only and page-aligned. Never write to it or hand it to a user. */
+  /** Read-only, and may be longer than the file. Never write to it or hand it to a user. */
   readonly buffer: ArrayBuffer
-  /** Lets go of the file at once. The buffer reads as zeros from then on. */
+  readonly sizeBytes: number
+  /** Lets go of the file. The buffer goes on to show other files, so drop every view of it. */
   close(): void
 }
 

@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
-# Boots a QEMU guest whose /mnt/pmem is a real DAX file system, and runs a script in it. The guest
+# Boots a QEMU guest whose /mnt/pmem is a real DAX file system, and runs a command in it. The guest
 # sees this machine's files read-only and has no network. Its timings mean nothing.
 # Needs qemu-system-x86, busybox-static, cpio, kmod, e2fsprogs, and apt to fetch Debian's kernel.
 #
-#   test/machines/dax-guest.sh [SCRIPT [QEMU OPTION...]]
+#   test/machines/dax-guest.sh [COMMAND [QEMU OPTION...]]
 set -euo pipefail
 project=$(realpath "$(dirname "$0")/../..")
-script=$(realpath "${1:-$project/test/machines/dax-checks.sh}")
+command=${1:-node test/machines/dax-checks.js}
 shift || true
 
 kernel=${XDG_CACHE_HOME:-$HOME/.cache}/pmkv/guest-kernel
@@ -56,12 +56,12 @@ chroot /host /bin/bash -ec '
   mkfs.ext4 -q -b 4096 /dev/pmem0
   mount -o dax=always /dev/pmem0 /mnt/pmem
   cd "$project"
-  bash /tmp/script'
+  TMPDIR=/mnt/pmem bash /tmp/script'
 echo "guest status \$?"
 poweroff -f
 INIT
 chmod +x "$root/init"
-cp "$script" "$root/script"
+echo "$command" >"$root/script"
 (cd "$root" && find . | cpio -o -H newc --quiet) >"$scratch/initramfs"
 
 timeout 900 qemu-system-x86_64 -accel tcg -cpu max -smp 2 -m 2G -nic none -nographic -no-reboot \

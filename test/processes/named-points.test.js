@@ -1,12 +1,16 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { open } from 'pmkv'
 import { expect, test } from 'vitest'
+import { probe } from '../native/probe/probe.js'
 import { inProject } from '../support/run.js'
 import { scaled } from '../support/scale.js'
-import { Branch } from './branch.js'
 import { start } from './start.js'
+
+const { open } = await import('pmkv')
+const { Branch } = await import('./branch.js')
+// This process must not get to a repair, or any other step, before the teller that is to die there.
+probe.omit('background threads')
 
 const options = { durability: 'process', memtableSize: 128 * 1024, pool: { size: 160 * 1024 } }
 

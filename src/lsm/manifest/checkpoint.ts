@@ -19,7 +19,7 @@ export function readCheckpoint(directory: string): Version | undefined {
   const mapping = native.mapFile(path)
   if (mapping === undefined) return undefined
   try {
-    const bytes = Buffer.from(mapping.buffer)
+    const bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
     checkFileHeader('manifest', bytes, path)
     const end = bytes.length - CHECKSUM_BYTES
     if (end < FILE_HEADER_BYTES || native.crc32c(bytes, 0, end) !== bytes.readUInt32LE(end)) {

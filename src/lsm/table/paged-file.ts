@@ -37,8 +37,8 @@ export class PagedFile {
     if (mapping === undefined) throw new MissingFileError(this.path)
     this.mapping = mapping
     try {
-      this.bytes = Buffer.from(mapping.buffer)
-      this.view = new DataView(mapping.buffer)
+      this.bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
+      this.view = new DataView(mapping.buffer, 0, mapping.sizeBytes)
       checkFileHeader(kind, this.bytes, this.path)
       this.checkIdentity(meta)
     } catch (error) {

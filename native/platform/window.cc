@@ -1,0 +1,55 @@
+#include "platform/window.h"
+
+#include <sys/mman.h>
+
+#include <cerrno>
+
+#include "platform/error.h"
+
+namespace pmkv {
+namespace {
+
+// The kernel maps a file with huge pages only at addresses that are aligned to them.
+constexpr size_t kHugePageBytes = 2 << 20;
+constexpr int kZeros = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+
+}  // namespace
+
+Window::Window(size_t capacityBytes) : capacityBytes_(capacityBytes) {
+  const size_t slackBytes = capacityBytes < kHugePageBytes ? 0 : kHugePageBytes;
+  void* reserved = ::mmap(nullptr, capacityBytes + slackBytes, PROT_READ, kZeros, -1, 0);
+  if (reserved == MAP_FAILED) throw Error::fromErrno(errno, "reserve", "address space");
+  data_ = static_cast<uint8_t*>(reserved);
+  if (slackBytes == 0) return;
+  const size_t headBytes = -reinterpret_cast<uintptr_t>(reserved) % kHugePageBytes;
+  if (headBytes != 0) ::munmap(data_, headBytes);
+  data_ += headBytes;
+  ::munmap(data_ + capacityBytes, slackBytes - headBytes);
+}
+
+Window::~Window() { ::munmap(data_, capacityBytes_); }
+
+void Window::show(const File& file, size_t sizeBytes) {
+  if (sizeBytes == 0) return;
+  if (::mmap(data_, sizeBytes, PROT_READ, MAP_SHARED | MAP_FIXED, file.descriptor(), 0) ==
+      MAP_FAILED) {
+    const int error = errno;
+    // A failed attempt may have left a gap, which something else could be mapped into.
+    clear();
+    throw Error::fromErrno(error, "map", file.path());
+  }
+}
+
+void Window::clear() noexcept {
+  // If this fails, the file stays until the next one takes its place.
+  ::mmap(data_, capacityBytes_, PROT_READ, kZeros | MAP_FIXED, -1, 0);
+}
+
+std::shared_ptr<void> Window::holdFile() const {
+  // An old size of 0 asks for a second mapping of the same page.
+  void* page = ::mremap(data_, 0, 1, MREMAP_MAYMOVE);
+  if (page == MAP_FAILED) return nullptr;
+  return {page, [](void* held) { ::munmap(held, 1); }};
+}
+
+}  // namespace pmkv
