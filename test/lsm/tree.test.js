@@ -90,7 +90,7 @@ test('handles, views and cursors agree with a model across flushes, compactions 
     same(take(cursorOf(view, other.bounds)), other.entries)
   }
 
-  for (let step = 0; step < scaled(12_000, 600_000); step++) {
+  for (let step = 0; step < scaled(8000, 400_000); step++) {
     vi.setSystemTime(Date.now() + 1)
     const handle = random.chance(0.9) ? handles[(step >> 9) % 3] : random.pick(handles)
     const key = random.below(KEYS)

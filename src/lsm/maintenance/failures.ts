@@ -44,12 +44,15 @@ export function publishFailure(board: Float64Array, { code }: Failure, directory
 export class FailureWatch {
   private readonly board: Float64Array
   private readonly directory: string
+  private readonly poll: () => void
   private readonly fatalFailuresAtOpen: number
   private fatal: Failure | undefined
   private noSpace: Failure | undefined
   private passing: Failure | undefined
 
-  constructor(board: Float64Array, directory: string) {
+  /** `poll` notes the messages that have come. Each is sent before the board changes. */
+  constructor(board: Float64Array, directory: string, poll: () => void) {
+    this.poll = poll
     this.board = board
     this.directory = directory
     this.fatalFailuresAtOpen = board[FATAL_FAILURES]
@@ -70,8 +73,10 @@ export class FailureWatch {
   }
 
   throwIfFatal(): void {
+    const fatalFailures = this.board[FATAL_FAILURES]
+    this.poll()
     if (this.fatal !== undefined) throw errorOf(this.fatal)
-    if (this.board[FATAL_FAILURES] === this.fatalFailuresAtOpen) return
+    if (fatalFailures === this.fatalFailuresAtOpen) return
     throw new PmkvError(
       FATAL_CODES[this.board[FATAL_CODE]],
       `Another handle failed to write or read the tables of ${this.directory}, and has the details. Close the store and open it again.`,
@@ -79,11 +84,11 @@ export class FailureWatch {
   }
 
   throwIfAny(): void {
+    const fullAtBytes = this.board[FULL_AT_FREE_BYTES]
     this.throwIfFatal()
     const { passing } = this
     this.passing = undefined
     if (passing !== undefined) throw errorOf(passing)
-    const fullAtBytes = this.board[FULL_AT_FREE_BYTES]
     if (fullAtBytes === 0 || freeBytes(this.directory) > fullAtBytes + ROOM_AGAIN_BYTES) return
     const message = `The disk of ${this.directory} is full. Free some space, and writes will resume.`
     throw errorOf(this.noSpace ?? { code: 'PMKV_NO_SPACE', message })

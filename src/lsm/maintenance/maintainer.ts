@@ -66,7 +66,7 @@ export class Maintainer {
     this.board = log.board
     this.checkedPosition = log.committed[0]
     log.board[FIRST_SEEN_END] ||= log.committed[0] + 1
-    this.failures = new FailureWatch(log.board, config.directory)
+    this.failures = new FailureWatch(log.board, config.directory, () => this.worker?.link.poll())
     this.inline = new InlineRunner(config, log, (failure) => this.failures.note(failure))
   }
 
@@ -93,7 +93,6 @@ export class Maintainer {
   }
 
   throwIfFailed(): void {
-    this.worker?.link.poll()
     if (this.failures.isDiskFull && !this.isReleased) this.wakeIfDue()
     this.failures.throwIfAny()
   }
@@ -171,7 +170,6 @@ export class Maintainer {
     const { memtableSizeBytes } = this.config
     this.nextCheckPosition = -1
     this.seenFailures = this.board[FAILURES]
-    this.worker?.link.poll()
     this.failures.throwIfFatal()
     this.wakeIfDue()
     if (this.backlogBytes() > stopBytes(memtableSizeBytes)) this.waitForFlush()
@@ -206,7 +204,6 @@ export class Maintainer {
     const startMs = performance.now()
     while (this.backlogBytes() > limitBytes && performance.now() - startMs < LONGEST_STOP_MS) {
       sleep(5)
-      this.worker?.link.poll()
       this.failures.throwIfAny()
     }
     if (this.backlogBytes() > limitBytes) this.inline.runDueWork(false)
@@ -237,7 +234,6 @@ export class Maintainer {
 
   private async request(request: Request): Promise<void> {
     if (this.isReleased) throw errorOf(closedFailure(this.config.directory))
-    this.worker?.link.poll()
     this.failures.throwIfFatal()
     const worker = this.connect()
     const failure =

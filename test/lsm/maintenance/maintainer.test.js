@@ -130,6 +130,24 @@ describe('in the worker', () => {
     handle.put('still', 'writable')
   })
 
+  test('work that a close left is taken up by an open that writes nothing', () => {
+    const first = openHandle()
+    fill(first, 50)
+    first.close({ isLast: true })
+    const hasTables = () => fileNamesOf(readCheckpoint(first.config.directory)).length > 0
+    const second = openHandle({ ...first.config, logId: 'b'.repeat(32) })
+    const wake = vi.spyOn(WorkerLink.prototype, 'wake')
+    second.maintainer.resume()
+    expect(wake).not.toHaveBeenCalled()
+    expect(hasTables()).toBe(true)
+
+    second.deleteRange({})
+    second.close({ isLast: true })
+    expect(hasTables()).toBe(true)
+    openHandle({ ...first.config, logId: 'c'.repeat(32) }).maintainer.resume()
+    spinUntil(() => !hasTables())
+  })
+
   test('a release ends the pending calls, and frees the lease', async () => {
     const handle = openHandle()
     const holder = native.openLockFile(handle.config.lockPath, false)
