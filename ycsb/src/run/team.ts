@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { Child } from './child.ts'
 import { checked, type Summary, summarize } from './measurements.ts'
 import type { Limits } from './pacer.ts'
@@ -46,8 +47,10 @@ export class Team {
 
   /** Runs the workload unmeasured, then plans enough requests for `seconds` at the rate seen. */
   async warmUp(seconds: number, limits: Limits = {}): Promise<void> {
+    // Each process compiles its own code, and needs the same CPU time for it however many there are.
+    const crowding = Math.ceil(this.#members.length / availableParallelism())
     const warm = async (): Promise<Summary> =>
-      checked(await this.measure('run', { ...limits, seconds: WARM_UP_STEP_SECONDS }))
+      checked(await this.measure('run', { ...limits, seconds: WARM_UP_STEP_SECONDS * crowding }))
     await warm()
     await this.plan('run', (await warm()).operationsPerSecond * seconds * 1.5)
   }

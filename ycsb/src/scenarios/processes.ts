@@ -42,7 +42,7 @@ export async function* scalingAgainstLmdb(context: Context): AsyncGenerator<Figu
 export async function* sixteenProcesses(context: Context): AsyncGenerator<Figure> {
   const ownShards: Layout = { options: { shards: 16 }, processes: 16, partitioned: true }
   const layouts = [OWN_SHARD, ownShards, EVERY_KEY, { ...EVERY_KEY, processes: 16 }]
-  // Sixteen processes on few cores are slow to warm up, which a short turn would count against them.
+  // Longer turns, so that each of the sixteen is scheduled many times.
   const patient = { ...context, seconds: context.seconds * 2 }
   const [twoOwn, own, twoEvery, every] = await ratesOf(patient, MIXES.a, layouts)
   yield { name: 'A, two processes, a shard each', value: twoOwn, unit: 'ops/s' }
