@@ -43,7 +43,8 @@ void enterFresh(Session& session, const HeldBlock& block, BlockKey key) {
   BlockRecord& record = session.pool().blockRecord(block.index());
   // Safe before the mark: recovery drops every block past the size.
   record.owner.store(key.bits());
-  session.pool().store(record.sequence, BlockRecord::kCommitted);
+  record.sequence.store(BlockRecord::kCommitted);
+  session.pool().writeBack(&record, sizeof record);
   LockedBucket(session.shared(), key, session).insert(block.index());
   markDirty(session, block);
 }

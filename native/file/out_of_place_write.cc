@@ -117,8 +117,10 @@ class OutOfPlaceWrite {
   // pNOVA's commit mark, in the blocks' own records: writers share nothing.
   void commitAsGroup() const {
     const uint64_t group = newGroup();
-    for (size_t i = 0; i < blocks_.size(); ++i)
-      pool_.store(describe(i, nextVersion(i)).group, group);
+    for (size_t i = 0; i < blocks_.size(); ++i) {
+      describe(i, nextVersion(i)).group.store(group);
+      pool_.writeBack(&recordOf(i), sizeof(BlockRecord));
+    }
     // Orders the whole group before any of its marks.
     pool_.fence();
     reach("file.grouped");
@@ -136,7 +138,8 @@ class OutOfPlaceWrite {
     ++point.sequence;
     point.sizeBytes = std::max(point.sizeBytes, write_.end());
     for (size_t i = 0; i < blocks_.size(); ++i) {
-      pool_.store(describe(i, nextVersion(i)).sequence, point.sequence);
+      describe(i, nextVersion(i)).sequence.store(point.sequence);
+      pool_.writeBack(&recordOf(i), sizeof(BlockRecord));
     }
     // Orders the blocks before the mark that vouches for them.
     pool_.fence();
