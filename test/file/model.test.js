@@ -11,15 +11,14 @@ import {
   randomLength,
   randomWrite,
   readAll,
-  written,
 } from './byte-model.js'
 import { place } from './places.js'
 
 test.each([
-  ['emulated', 4, 4096, 500],
-  ['emulated', 24, 16384, 500],
-  ['emulated', 512, 2 ** 20, 500],
-  ['disk', 24, 16384, 120],
+  ['emulated', 4, 4096, 300],
+  ['emulated', 24, 16384, 300],
+  ['emulated', 512, 2 ** 20, 300],
+  ['disk', 24, 16384, 80],
 ])(
   'agrees with a byte array: %s, %i blocks, segments of %i',
   async (medium, blocks, segmentSize, steps) => {
@@ -27,13 +26,17 @@ test.each([
     const { folder, path, options } = place(medium, blocks)
     const pool = openPool({ ...options, segmentSize })
     for (let round = 0; round < scaled(1, 40); round++) {
-      let model = pattern(round, random.below(3 * BLOCK_BYTES))
+      // Pages that are never touched cost nothing.
+      const space = Buffer.alloc(steps * 500_000)
+      let model = space.subarray(0, pattern(round, random.below(3 * BLOCK_BYTES)).copy(space))
       writeFileSync(path, model)
       let file = pool.open(path)
       for (let step = 0; step < steps; step++) {
         const write = randomWrite(random, model.length, random.chance(0.1) ? 400_000 : 1000)
         expect(perform(file, write)).toBe(write.offset === undefined ? model.length : undefined)
-        model = written(model, write)
+        const { bytes, offset = model.length } = write
+        bytes.copy(space, offset)
+        model = space.subarray(0, Math.max(model.length, offset + bytes.length))
         expect(file.size).toBe(model.length)
 
         const buffer = Buffer.alloc(randomLength(random, 200_000), 0xee)

@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { expect, onTestFinished } from 'vitest'
 import { scratchFolder } from '../support/scratch.js'
 import { BLOCK_BYTES } from './byte-model.js'
 
@@ -13,4 +14,17 @@ export function place(medium = 'emulated', blocks = 16) {
   const folder = scratchFolder(MEDIA[medium].parent)
   const options = { path: join(folder, 'pool'), size: blocks * BLOCK_BYTES }
   return { folder, path: join(folder, 'data'), options: { ...options, ...MEDIA[medium].options } }
+}
+
+/** Takes `openPool`, since some tests must choose the addon before they import it. */
+export function openForTest(openPool, options) {
+  const pool = openPool(options)
+  onTestFinished(() => pool.close())
+  return pool
+}
+
+/** Matches a PmkvError. */
+export function coded(code, message = '') {
+  const matches = typeof message === 'string' ? 'stringContaining' : 'stringMatching'
+  return expect.objectContaining({ code, message: expect[matches](message) })
 }
