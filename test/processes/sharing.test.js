@@ -51,15 +51,17 @@ async function churn(root, options) {
   await db.close()
 }
 
-test.each(['left in place', 'moved', 'deleted'])(
+test.each(['left in place', 'moved', 'moved to another file system', 'deleted'])(
   'a crashed store that is %s starves no one of the pool',
   async (fate) => {
     const { root, options } = sharedPool()
     const { writer, receipts, folder } = await runWriter(root, options, 3000)
     await writer.kill()
-    const home = fate === 'moved' ? join(root, 'moved') : folder
+    const home = fate.startsWith('moved') ? join(root, 'moved') : folder
     if (fate === 'moved') renameSync(folder, home)
-    if (fate === 'deleted') rmSync(folder, { recursive: true })
+    // Such a move is a copy and a delete, so the folder's inode changes.
+    if (fate.endsWith('file system')) cpSync(folder, home, { recursive: true })
+    if (fate.endsWith('file system') || fate === 'deleted') rmSync(folder, { recursive: true })
     await churn(root, options)
     if (fate === 'deleted') return
     const db = open(home)
