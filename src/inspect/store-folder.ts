@@ -11,7 +11,9 @@ import {
   PRIVATE_POOL_NAME,
   shardDirectory,
 } from '../store/folder/layout.ts'
+import { open } from '../store/open.ts'
 import { MAX_SHARDS } from '../store/options.ts'
+import { isDamage } from './damage.ts'
 
 /** Whether a store was created here, sound or not. */
 export function isStore(directory: string): boolean {
@@ -27,8 +29,14 @@ export function countShardFolders(directory: string): number {
 }
 
 /** Deletes the store's own files, and its folder if that empties it. False if it is in use. */
-export function destroyStore(directory: string): boolean {
+export async function destroyStore(directory: string): Promise<boolean> {
   if (!isStore(directory)) return true
+  try {
+    // A crashed store still holds space in its outside pool, and a clean close gives that back.
+    await open(directory, { createIfMissing: false, durability: 'process' }).close()
+  } catch (error) {
+    if (!isDamage(error)) throw error
+  }
   const lockFile = native.openLockFile(join(directory, LOCK_NAME), false)
   try {
     lockFile.lock(GATE_LOCK, true)

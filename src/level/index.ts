@@ -93,7 +93,7 @@ export class PmkvLevel<KDefault = string, VDefault = string> extends AbstractLev
 
   /** Deletes a database that no one has open. Other files in its folder stay. */
   static async destroy(location: string): Promise<void> {
-    if (!destroyStore(location))
+    if (!(await destroyStore(location)))
       throw levelError('LEVEL_LOCKED', `${location} is in use. Close it first.`)
   }
 

@@ -1,6 +1,7 @@
 import type { AbstractOpenOptions } from 'abstract-level'
 import { type Durability, open, PmkvError, type PoolOptions, type Store } from '../index.ts'
 import { isStore } from '../inspect/store-folder.ts'
+import { MIN_MEMTABLE_BYTES } from '../store/options.ts'
 
 export interface OpenOptions extends AbstractOpenOptions {
   /** Default: 'process', as in classic-level, where only a write with `sync` survives a power cut. */
@@ -20,8 +21,6 @@ export interface OpenOptions extends AbstractOpenOptions {
   maxFileSize?: number
   multithreading?: boolean
 }
-
-const MIN_MEMTABLE_BYTES = 64 * 1024
 
 export function openStore(location: string, options: OpenOptions): Store<Uint8Array> {
   const { durability = 'process', pool, readOnly, compression, writeBufferSize } = options

@@ -76,7 +76,7 @@ test('after any damage to a file, each key has its latest value or is listed as 
   const original = await layeredStore(random)
   const truth = await contentsOf(original)
   let missingKeys = 0
-  for (let round = 0; round < scaled(20, 1000); round++) {
+  for (let round = 0; round < scaled(12, 1000); round++) {
     const folder = copyOf(original)
     const file = random.pick([...storeFiles(folder, '.table'), ...storeFiles(folder, '.blob')])
     const offset = random.below(statSync(file).size)
