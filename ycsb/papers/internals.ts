@@ -1,0 +1,26 @@
+// The parts of the built package that it does not export.
+const entry = import.meta.resolve('pmkv')
+
+export const packageFile = (path: string): URL => new URL(path, entry)
+
+export const { native }: typeof import('../../dist/native/binding.js') = await import(
+  packageFile('native/binding.js').href
+)
+export const { Lease }: typeof import('../../dist/lsm/maintenance/lease.js') = await import(
+  packageFile('lsm/maintenance/lease.js').href
+)
+export const { LogAppender, takeWriter }: typeof import('../../dist/lsm/record-writer.js') =
+  await import(packageFile('lsm/record-writer.js').href)
+export const {
+  CHECKPOINT_NAME,
+  UNFINISHED_CHECKPOINT_NAME,
+  writeCheckpoint,
+}: typeof import('../../dist/lsm/manifest/checkpoint.js') = await import(
+  packageFile('lsm/manifest/checkpoint.js').href
+)
+export const { shardDirectory }: typeof import('../../dist/store/folder/layout.js') = await import(
+  packageFile('store/folder/layout.js').href
+)
+export const { EMPTY_VERSION }: typeof import('../../dist/lsm/manifest/version.js') = await import(
+  packageFile('lsm/manifest/version.js').href
+)
