@@ -60,18 +60,25 @@ void writeRuns(Session& session, const File& file, std::span<const HeldBlock> bl
   }
 }
 
-void writeToFile(Session& session, uint32_t volume, const File& file,
-                 std::span<const HeldBlock> blocks) {
-  const Pool& pool = session.pool();
-  writeRuns(session, file, blocks);
+void syncAndNote(Session& session, uint32_t volume, const File& file, const HeldBlock& last) {
   reach("flush.written");
   file.sync();
   reach("flush.synced");
-  const uint64_t endBytes =
-      blocks.back().key().startOffset() + committedBytes(session, blocks.back()).size();
-  // True whenever it reaches the medium, so it needs no barrier of its own.
+  const Pool& pool = session.pool();
+  const uint64_t endBytes = last.key().startOffset() + committedBytes(session, last).size();
+  // True whenever it reaches the medium, so it needs no barrier. If two race, the lower is true
+  // too.
   CheckedWord& recorded = pool.volumeRecord(volume).durable;
   if (pool.load(recorded) < endBytes) pool.store(recorded, endBytes);
+}
+
+std::optional<File> openAtPath(const VolumeLocation& location, bool hasOtherWay) {
+  try {
+    return openIfSame(location.path, location.identity);
+  } catch (const Error&) {
+    if (!hasOtherWay) throw;
+    return std::nullopt;
+  }
 }
 
 }  // namespace
@@ -95,16 +102,20 @@ LengthRange expectedLengths(Session& session, uint32_t volume) {
 
 bool writeFileBlocks(Session& session, uint32_t volume, std::span<const HeldBlock> blocks) {
   settleFile(session, volume);
-  const MutexGuard guard(session.shared().volume(volume).fileLock, session);
+  std::optional<MutexGuard> guard(std::in_place, session.shared().volume(volume).fileLock, session);
   const VolumeLocation location = locationOf(session.pool(), volume);
-  if (const auto lent = LentDescriptors::instance().find(location.id)) {
-    writeToFile(session, volume, *lent, blocks);
-    return true;
-  }
-  const auto file = openIfSame(location.path, location.identity);
-  const bool isInUse = session.buffer().membership().isVolumeInUse(volume);
-  if (file && (isInUse || expectedLengths(session, volume).contains(file->sizeBytes()))) {
-    writeToFile(session, volume, *file, blocks);
+  const auto lent = LentDescriptors::instance().find(location.id);
+  const auto own = openAtPath(location, lent != nullptr);
+  const bool isInUse = lent || session.buffer().membership().isVolumeInUse(volume);
+  if (own && (isInUse || expectedLengths(session, volume).contains(own->sizeBytes()))) {
+    writeRuns(session, *own, blocks);
+    // The next batch is copied while the disk works on this one.
+    guard.reset();
+    syncAndNote(session, volume, *own, blocks.back());
+  } else if (lent) {
+    // Under the lock: of two syncs through one descriptor, only one would hear of an error.
+    writeRuns(session, *lent, blocks);
+    syncAndNote(session, volume, *lent, blocks.back());
   } else if (isInUse) {
     session.shared().file(volume).isOutOfReach.store(true);
     return false;

@@ -7,8 +7,8 @@
 #include "buffer/rescue_file.h"
 #include "buffer/volumes.h"
 
-// Where a file volume's blocks go. A descriptor that a handle of this process holds is right
-// whatever happens to the path. Other processes use the path, while it leads to the same file.
+// Where a file volume's blocks go. They go to its path while that leads to the same file, or else
+// through a descriptor that a handle holds, or else to a rescue file.
 
 namespace pmkv {
 

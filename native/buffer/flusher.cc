@@ -12,7 +12,7 @@
 namespace pmkv {
 namespace {
 
-constexpr size_t kMaxBatchBlocks = 256;
+constexpr size_t kMaxBatchBlocks = 512;
 
 // Blocks on their way to their files. They are held shared, so that reads go on meanwhile.
 class Batch {
@@ -71,6 +71,9 @@ class Batch {
     }
     for (const HeldBlock& block : blocks) markClean(session_, block);
     cleaned_ += blocks.size();
+    session_.header().isDraining.store(
+        isFileVolume(session_.shared().volume(volume)) &&
+        session_.header().dirtyBlocks.load() > session_.buffer().watermarkBlocks() / 2);
     session_.header().counters.blocksFlushed.fetch_add(blocks.size());
     session_.header().counters.flushBatches.fetch_add(1);
   }

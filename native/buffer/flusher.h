@@ -7,8 +7,11 @@
 
 namespace pmkv {
 
+// Once it works on a file, the flusher goes on to half the watermark, or the disk would idle while
+// writers refill the pool. Not so for logs, whose blocks mostly die if they are left alone.
 inline bool isFlushDue(const Buffer& buffer) {
-  return buffer.header().dirtyBlocks.load() > buffer.watermarkBlocks();
+  const SharedHeader& header = buffer.header();
+  return header.dirtyBlocks.load() > buffer.watermarkBlocks() / (header.isDraining.load() ? 2 : 1);
 }
 
 // Each returns the number of blocks that it made clean, and throws only if that is none.

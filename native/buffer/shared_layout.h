@@ -177,6 +177,7 @@ struct SharedHeader {
 
   alignas(kCacheLineBytes) std::atomic<uint32_t> dirtyBlocks;
   std::atomic<uint32_t> cleanBlocks;
+  std::atomic<bool> isDraining;
   Counters counters;
 
   TicketQueue::Tickets freeQueue;
