@@ -1,7 +1,6 @@
 import { PmkvError } from '../errors.ts'
-import { compareKeys } from '../lsm/bytes.ts'
-import type { KeyRange } from '../lsm/cursor.ts'
 import { ByteWriter } from './byte-writer.ts'
+import { compareKeys } from './bytes.ts'
 import { decodeKey } from './key-decoder.ts'
 import { encodeKey } from './key-encoder.ts'
 import { AFTER_ALL, BYTES, type Key, STRING, TUPLE } from './key-format.ts'
@@ -14,6 +13,12 @@ export interface KeyBounds {
   lt?: Key
   lte?: Key
   prefix?: Key
+}
+
+/** The encoded keys in `[start, end)`. */
+export interface KeyRange {
+  start: Uint8Array
+  end: Uint8Array
 }
 
 /** A key with this byte added is the first byte string after it. */

@@ -1,4 +1,4 @@
-import { viewOf } from '../lsm/bytes.ts'
+import { viewOf } from './bytes.ts'
 
 /** Up to this size a buffer doubles. A larger one grows by half, to waste less. */
 const DOUBLING_LIMIT_BYTES = 64 * 1024 * 1024

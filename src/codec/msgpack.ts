@@ -1,7 +1,7 @@
 import { Packr, RESET_BUFFER_MODE, REUSE_BUFFER_MODE } from 'msgpackr'
 import { PmkvError } from '../errors.ts'
-import { copyBytes, viewOf } from '../lsm/bytes.ts'
 import type { ByteWriter } from './byte-writer.ts'
+import { copyBytes, viewOf } from './bytes.ts'
 import { MAX_VALUE_BYTES, valueTooLarge } from './limits.ts'
 import { invalidValue, ValueCheck } from './value-check.ts'
 

@@ -1,7 +1,7 @@
 import { types } from 'node:util'
 import { markAsUntransferable } from 'node:worker_threads'
-import { copyBytes } from '../lsm/bytes.ts'
 import type { ByteWriter } from './byte-writer.ts'
+import { copyBytes } from './bytes.ts'
 import { MAX_VALUE_BYTES, valueTooLarge } from './limits.ts'
 import { decodeMsgpack, encodeMsgpack } from './msgpack.ts'
 import { appendShortAscii, appendUtf8, describeType, hasLoneSurrogate, readUtf8 } from './text.ts'

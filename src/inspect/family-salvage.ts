@@ -1,6 +1,6 @@
 import { encodeBounds } from '../codec/bounds.ts'
+import { readVarint, viewOf } from '../codec/bytes.ts'
 import { decodeKey } from '../codec/key.ts'
-import { readVarint, viewOf } from '../lsm/bytes.ts'
 import { overlaps } from '../lsm/key-ranges.ts'
 import { CATALOG, type FamilyEntry } from '../store/catalog-entries.ts'
 import { DEFAULT_FAMILY_ID, KeySpace } from '../store/key-space.ts'

@@ -1,5 +1,5 @@
+import { compareToKey } from '../codec/bytes.ts'
 import { PmkvError } from '../errors.ts'
-import { compareToKey } from '../lsm/bytes.ts'
 import type { Cursor, KeyRange, Layer } from '../lsm/cursor.ts'
 import { keyJustAfter } from '../lsm/dead-ranges.ts'
 import { unionOf } from '../lsm/key-ranges.ts'

@@ -1,3 +1,7 @@
+import type { KeyRange } from '../codec/bounds.ts'
+
+export type { KeyRange }
+
 /** What an entry says about its key. */
 export const VALUE = 0
 export const DELETED = 1
@@ -27,12 +31,6 @@ export interface Cursor {
    */
   seek(key: Uint8Array | undefined): void
   next(): void
-}
-
-/** The keys in `[start, end)`. */
-export interface KeyRange {
-  start: Uint8Array
-  end: Uint8Array
 }
 
 /** A run, and the ranges that it deletes from all older runs: sorted, disjoint, never from itself. */

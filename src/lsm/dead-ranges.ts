@@ -1,4 +1,4 @@
-import { compareKeys } from './bytes.ts'
+import { compareKeys } from '../codec/bytes.ts'
 import type { KeyRange } from './cursor.ts'
 import { findRange, firstEndingAfter, spanOf } from './key-ranges.ts'
 

@@ -1,5 +1,5 @@
 import { ByteWriter } from '../codec/byte-writer.ts'
-import { compareToKey, copyBytes, viewOf } from './bytes.ts'
+import { compareToKey, copyBytes, viewOf } from '../codec/bytes.ts'
 import { type Cursor, DELETED, type Found, type KeyRange, VALUE } from './cursor.ts'
 import { type DeadRanges, keyJustAfter, type Moment } from './dead-ranges.ts'
 import type { TableSet } from './table-set.ts'

@@ -1,4 +1,4 @@
-import { compareBytes, compareKeys, viewOf } from './bytes.ts'
+import { compareBytes, compareKeys, viewOf } from '../codec/bytes.ts'
 import { type Cursor, type KeyRange, type Layer, VALUE } from './cursor.ts'
 import { findRange } from './key-ranges.ts'
 

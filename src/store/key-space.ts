@@ -1,5 +1,5 @@
+import { varintLength, writeVarint } from '../codec/bytes.ts'
 import { VALUE_CODECS, type ValueCodec } from '../codec/value.ts'
-import { varintLength, writeVarint } from '../lsm/bytes.ts'
 import type { Found } from '../lsm/cursor.ts'
 import type { Encoding } from './types.ts'
 

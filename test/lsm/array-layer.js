@@ -1,5 +1,5 @@
 // Keys and values here are latin1 strings, which JavaScript orders bytewise.
-import { viewOf } from '../../src/lsm/bytes.ts'
+import { viewOf } from '../../src/codec/bytes.ts'
 import { DELETED, VALUE } from '../../src/lsm/cursor.ts'
 
 export const bytesOf = (text) => Buffer.from(text, 'latin1')

@@ -1,6 +1,6 @@
 // The disk side of a shard, driven the way the maintenance worker drives it, and its model.
 import { existsSync } from 'node:fs'
-import { viewOf } from '../../src/lsm/bytes.ts'
+import { viewOf } from '../../src/codec/bytes.ts'
 import { Compactor } from '../../src/lsm/compaction/compactor.ts'
 import { DELETED, VALUE } from '../../src/lsm/cursor.ts'
 import { hashKey } from '../../src/lsm/hash.ts'

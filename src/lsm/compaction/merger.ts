@@ -3,7 +3,7 @@
 // Meanwhile they shadow copies of their own entries, which no reader can tell from the old state,
 // so a merge may be abandoned after any change.
 
-import { compareBytes, compareToKey, viewOf } from '../bytes.ts'
+import { compareBytes, compareToKey, viewOf } from '../../codec/bytes.ts'
 import { DELETED, type KeyRange, type Layer, VALUE } from '../cursor.ts'
 import { clipRanges, covers, overlapping, spanOf, unionOf } from '../key-ranges.ts'
 import { LAST_LEVEL, type Version } from '../manifest/version.ts'

@@ -1,4 +1,4 @@
-import { viewOf } from '../bytes.ts'
+import { viewOf } from '../../codec/bytes.ts'
 import type { KeyRange } from '../cursor.ts'
 import { covers, findRange, overlapping, unionOf } from '../key-ranges.ts'
 import type { Entry } from '../table/entry.ts'

@@ -1,7 +1,7 @@
 // How to do each kind of compaction. The picker decides which is due.
 
+import { compareKeys } from '../../codec/bytes.ts'
 import { type BlobMeta, garbageBytesOf } from '../blob/blob-file.ts'
-import { compareKeys } from '../bytes.ts'
 import { firstEndingAfter, overlapping, overlaps, spanOf } from '../key-ranges.ts'
 import { LAST_LEVEL, runsOf, type Version } from '../manifest/version.ts'
 import { hasPassed, sumOf, type TableMeta } from '../table/table-meta.ts'

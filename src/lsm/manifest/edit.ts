@@ -1,6 +1,6 @@
+import { compareKeys } from '../../codec/bytes.ts'
 import { corruptFile } from '../../errors.ts'
 import type { BlobMeta } from '../blob/blob-file.ts'
-import { compareKeys } from '../bytes.ts'
 import type { FileMeta } from '../table/paged-format.ts'
 import type { TableMeta } from '../table/table-meta.ts'
 import type { Totals, Version } from './version.ts'

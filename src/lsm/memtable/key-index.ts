@@ -1,4 +1,4 @@
-import { equalBytes } from '../bytes.ts'
+import { equalBytes } from '../../codec/bytes.ts'
 import { HEADER_BYTES, keyEndOf } from '../record.ts'
 
 export const NONE = -1

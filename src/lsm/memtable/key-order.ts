@@ -1,4 +1,4 @@
-import { compareBytes } from '../bytes.ts'
+import { compareBytes } from '../../codec/bytes.ts'
 import { HEADER_BYTES, keyEndOf } from '../record.ts'
 import type { KeyIndex } from './key-index.ts'
 import { sortKeys } from './key-sort.ts'

@@ -2,7 +2,7 @@
 // into a flat array, sorts the group by that word, and queues the runs that are still tied. Keys
 // are never compared with each other. The first words after the common prefix decide most orders,
 // so they are gathered in one pass over the arena, which spares a cache miss per key and round.
-import { equalBytes } from '../bytes.ts'
+import { equalBytes } from '../../codec/bytes.ts'
 import { HEADER_BYTES, keyEndOf } from '../record.ts'
 
 const INSERTION_SORT_LIMIT = 40

@@ -1,4 +1,4 @@
-import { viewOf } from '../bytes.ts'
+import { viewOf } from '../../codec/bytes.ts'
 import { type Cursor, DELETED, type KeyRange, type Layer, VALUE } from '../cursor.ts'
 import { NO_RANGES, unionOf } from '../key-ranges.ts'
 import {

@@ -1,5 +1,5 @@
+import { compareKeys, copyBytes, viewOf } from '../../codec/bytes.ts'
 import type { NativeLog } from '../../native/types.ts'
-import { compareKeys, copyBytes, viewOf } from '../bytes.ts'
 import type { Found, Lookup } from '../cursor.ts'
 import { hashKey } from '../hash.ts'
 import {

@@ -1,4 +1,4 @@
-import { viewOf } from '../bytes.ts'
+import { viewOf } from '../../codec/bytes.ts'
 
 /** Decompressed entries. Eviction never reuses the memory, so a cursor may keep reading it. */
 export interface CachedBlock {

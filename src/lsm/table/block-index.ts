@@ -2,7 +2,7 @@
 // One more fence ends the last block and the last separator. A separator is the shortest prefix of
 // the block's first key that sorts after the key before it. The first block's is empty.
 
-import { compareBytes } from '../bytes.ts'
+import { compareBytes } from '../../codec/bytes.ts'
 import { ByteSink } from './byte-sink.ts'
 import type { Entry } from './entry.ts'
 import type { PagedFile } from './paged-file.ts'

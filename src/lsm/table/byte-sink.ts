@@ -1,4 +1,4 @@
-import { copyBytes, MAX_VARINT_BYTES, viewOf, writeVarint } from '../bytes.ts'
+import { copyBytes, MAX_VARINT_BYTES, viewOf, writeVarint } from '../../codec/bytes.ts'
 
 /** A growing buffer that is kept and refilled. Growing replaces `bytes` and `view`. */
 export class ByteSink {

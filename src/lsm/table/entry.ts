@@ -1,7 +1,7 @@
 // An entry:  head (4) | key | value | expiry (8, a double, only if the head says so)
 // The head, from its lowest bit:  key length (16) | value length (13) | kind (2) | expires (1)
 
-import { copyBytes } from '../bytes.ts'
+import { copyBytes } from '../../codec/bytes.ts'
 import type { Cursor } from '../cursor.ts'
 import type { ByteSink } from './byte-sink.ts'
 

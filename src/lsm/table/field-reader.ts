@@ -1,5 +1,5 @@
+import { compareKeys, readVarint, varintLength } from '../../codec/bytes.ts'
 import { corruptFile, type PmkvError } from '../../errors.ts'
-import { compareKeys, readVarint, varintLength } from '../bytes.ts'
 import type { KeyRange } from '../cursor.ts'
 import type { ByteSink } from './byte-sink.ts'
 

@@ -1,7 +1,7 @@
 // Finds an entry from its key's hash, by linear probing. A slot is one word: the entry's offset in
 // the low bits, and a fingerprint of the hash in the bits that the offset leaves free. Zero is empty.
 
-import { equalBytes } from '../bytes.ts'
+import { equalBytes } from '../../codec/bytes.ts'
 import type { Lookup } from '../cursor.ts'
 import { HASH_LIMIT } from '../hash.ts'
 import type { ByteSink } from './byte-sink.ts'

@@ -1,4 +1,4 @@
-import { compareBytes } from '../bytes.ts'
+import { compareBytes } from '../../codec/bytes.ts'
 import type { KeyRange } from '../cursor.ts'
 import { ByteSink } from './byte-sink.ts'
 import type { Table } from './table.ts'

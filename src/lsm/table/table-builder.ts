@@ -1,5 +1,5 @@
+import { compareBytes } from '../../codec/bytes.ts'
 import { PmkvError } from '../../errors.ts'
-import { compareBytes } from '../bytes.ts'
 import { DELETED, type KeyRange } from '../cursor.ts'
 import { hashKey } from '../hash.ts'
 import { spanOf } from '../key-ranges.ts'

@@ -1,4 +1,4 @@
-import { compareBytes, compareKeys, viewOf } from '../bytes.ts'
+import { compareBytes, compareKeys, viewOf } from '../../codec/bytes.ts'
 import { type KeyRange, type Lookup, VALUE } from '../cursor.ts'
 import { NO_RANGES } from '../key-ranges.ts'
 import type { BlockCache, Shelf } from './block-cache.ts'

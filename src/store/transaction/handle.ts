@@ -1,5 +1,5 @@
 import { encodeBounds } from '../../codec/bounds.ts'
-import { viewOf } from '../../lsm/bytes.ts'
+import { viewOf } from '../../codec/bytes.ts'
 import type { Found } from '../../lsm/cursor.ts'
 import { lookupKey } from '../../lsm/key-lookup.ts'
 import { takeWriter } from '../../lsm/record-writer.ts'

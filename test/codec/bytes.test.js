@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import * as bytes from '../../src/lsm/bytes.ts'
+import * as bytes from '../../src/codec/bytes.ts'
 import { HASH_LIMIT, hashKey } from '../../src/lsm/hash.ts'
 import { propertyRuns } from '../support/seed.js'
 
