@@ -14,6 +14,11 @@ namespace {
 
 constexpr size_t kMaxBatchBlocks = 512;
 
+// A full disk must not hide a failed sync.
+void keepWorse(std::optional<Error>& kept, const Error& error) {
+  if (!kept || kept->code() == ErrorCode::kNoSpace) kept = error;
+}
+
 // Blocks on their way to their files. They are held shared, so that reads go on meanwhile.
 class Batch {
  public:
@@ -63,7 +68,7 @@ class Batch {
       if (error.code() != ErrorCode::kNoSpace && error.systemError() != EMFILE) {
         session_.shared().volume(volume).failure.record(error.systemError());
       }
-      error_ = error;
+      keepWorse(error_, error);
     }
     if (!isWritten) {
       for (const HeldBlock& block : blocks) markDirty(session_, block);
@@ -166,7 +171,7 @@ size_t flushForRoom(Session& session) {
     try {
       if (cleaned == 0) cleaned = flushOldest(session, includesFilling);
     } catch (const Error& error) {
-      failure = error;
+      keepWorse(failure, error);
     }
   }
   if (cleaned == 0 && failure) throw *failure;
