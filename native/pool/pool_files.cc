@@ -10,7 +10,7 @@ namespace {
 
 constexpr uint32_t kFirstPrivateBlocks = 8;
 
-std::string draftOf(const std::string& path) { return path + ".new"; }
+std::string draftOf(const std::string& path) { return path + ".pmkv-new"; }
 
 uint32_t checksumOf(const PoolHeader& header) {
   return crc32c(&header, offsetof(PoolHeader, checksum));
@@ -76,6 +76,14 @@ void writeDraft(const std::string& path, PoolHeader header) {
   file.sync();
 }
 
+void discardDrafts(const PoolOptions& options) {
+  try {
+    for (const std::string& path : options.paths) removeFile(draftOf(path));
+  } catch (const Error&) {
+    // The failure that led here is the one to report, and the next attempt replaces the drafts.
+  }
+}
+
 // The first file gets its name last, so a pool is either whole or absent.
 void createPool(const PoolOptions& options) {
   PoolHeader header = newHeader(options);
@@ -85,7 +93,7 @@ void createPool(const PoolOptions& options) {
       ++header.fileIndex;
     }
   } catch (const Error&) {
-    for (const std::string& path : options.paths) removeFile(draftOf(path));
+    discardDrafts(options);
     throw;
   }
   if (options.paths.size() > 1) syncDirectory(parentOf(options.paths[0]));
