@@ -113,7 +113,7 @@ export interface NativeLogOptions {
    * of the pool and those files. Ignored while others have the log open.
    */
   start: number
-  /** Ends the log at damage, erasing the rest, instead of PMKV_CORRUPT. Only ever for a copy. */
+  /** Ends the log at damage, erasing the rest, instead of PMKV_CORRUPT. Never for a log in service. */
   salvage?: boolean
 }
 

@@ -170,7 +170,9 @@ export function destroyLeftover(site: Site, leftover: LogLocation): void {
       if (owner !== 'ours') continue
       const directory = shardDirectory(site.directory, shard)
       const start = loadVersion(directory).flushedPosition
-      attachment.pool.openLog({ id: leftover.logIds[shard], directory, start }).destroy()
+      // A log that was half destroyed has holes, which are no damage.
+      const options = { id: leftover.logIds[shard], directory, start, salvage: true }
+      attachment.pool.openLog(options).destroy()
     }
   } finally {
     attachment.close()
