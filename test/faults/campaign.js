@@ -1,13 +1,12 @@
 import { deepStrictEqual } from 'node:assert'
+import { leaveUnclosed } from './leave.js'
 import { MODEL_OPTIONS, Model, readContents } from './model/model.js'
+import { largeBatch } from './model/operations.js'
 import { chooseCuts, digestOf, replay, Simulator } from './simulator/simulator.js'
 
 // After the simulator, which chooses the addon.
 const { open } = await import('pmkv')
 
-/** Of the images, these shares lead to a further run, which is recorded and crashed in its turn. */
-const SECOND_RUN_SHARE = 0.015
-const IMAGES_PER_SECOND_RUN = 20
 const MAX_CRASHES_IN_A_ROW = 3
 
 /** Runs a random workload on one scenario, and checks what crashes all through it would leave. */
@@ -32,14 +31,18 @@ export class Campaign {
     this.#edit = edit
   }
 
-  async run({ steps, images }) {
+  /**
+   * After `reruns` of the crashes, kills and power cuts in turn, the store recovers and writes on,
+   * and that run is crashed too. `isWanted` picks the moments to crash at.
+   */
+  async run({ steps, images, reruns, isWanted }) {
     const simulator = this.#simulator
     try {
       const model = new Model(this.#options.shards, () => simulator.now())
       const start = simulator.boot()
       const events = await simulator.record(() => this.#firstRun(model, steps))
       for (const { kind, path } of events) if (kind === 'point') this.covered.points.add(path)
-      await this.#crashAllThrough(start, events, model, images, [])
+      await this.#crashAllThrough(start, events, model, { images, reruns, isWanted }, [])
     } finally {
       simulator.dispose()
     }
@@ -48,9 +51,13 @@ export class Campaign {
 
   async #firstRun(model, steps) {
     await this.#session(model, async (db) => {
-      await this.#work(db, model, steps * 0.6)
-      await model.checkpoint(db, `${this.#simulator.disk}/copy`)
       await this.#work(db, model, steps * 0.3)
+      await model.write(db, largeBatch(this.#random, this.#options.memtableSize))
+      await this.#work(db, model, steps * 0.2)
+      await model.checkpoint(db, `${this.#simulator.disk}/copy`)
+      await this.#work(db, model, steps * 0.2)
+      await db.compact()
+      await this.#work(db, model, steps * 0.2)
       this.covered.stats = db.stats()
     })
     await this.#session(model, (db) => this.#work(db, model, steps * 0.1))
@@ -69,15 +76,19 @@ export class Campaign {
     for (let step = 0; step < steps; step++) await model.step(db, this.#random)
   }
 
-  async #crashAllThrough(machine, recorded, model, images, earlier) {
+  async #crashAllThrough(machine, recorded, model, { images, reruns, isWanted }, earlier) {
     const random = this.#random
     const events = this.#edit(recorded)
-    for (const { time, step } of replay(machine, events, chooseCuts(events, images, random))) {
-      const goesOn = earlier.length + 1 < MAX_CRASHES_IN_A_ROW && random.chance(SECOND_RUN_SHARE)
-      const crash = goesOn && random.chance(0.5) ? 'kill' : 'power cut'
+    const cuts = [
+      ...chooseCuts(events, images, random, isWanted),
+      ...chooseCuts(events, reruns, random).map((cut) => ({ ...cut, goesOn: true })),
+    ].sort((a, b) => a.time - b.time)
+    let rerun = random.below(2)
+    for (const { time, step, goesOn } of replay(machine, events, cuts)) {
+      const crash = goesOn && rerun++ % 2 === 0 ? 'kill' : 'power cut'
       const crashes = [...earlier, { crash, where: `at event ${time}, before the ${step}` }]
       try {
-        if (goesOn) await this.#runAgain(machine, model, time, crashes)
+        if (goesOn) await this.#runAgain(machine, model, time, crashes, images)
         else await this.#recover(machine.afterPowerCut(random), model, time)
         this.covered.crashes.add(crashes.map(({ crash }) => crash).join(', '))
       } catch (error) {
@@ -92,15 +103,16 @@ export class Campaign {
     const isNew = !this.digests.has(digest)
     this.digests.add(digest)
     // The same image can come up again later, when more was promised.
-    if (!isNew && !this.#random.chance(0.25)) return
+    if (!isNew && !this.#random.chance(0.1)) return
     this.#simulator.restore(image)
     const db = open(this.#directory, this.#options)
     try {
       model.check(db, 'power cut', time)
     } finally {
-      await db.close()
+      // A flush would double the cost, and the second runs cover it.
+      await leaveUnclosed(db)
     }
-    if (this.#random.chance(0.25)) await this.#checkCopies(model, time)
+    if (this.#random.chance(0.1)) await this.#checkCopies(model, time)
   }
 
   /** A copy is whole once it was promised. Before that it is whole, or does not open. */
@@ -122,7 +134,7 @@ export class Campaign {
   }
 
   /** Recovers, writes on and closes, with crashes all through that too. */
-  async #runAgain(machine, earlierModel, time, crashes) {
+  async #runAgain(machine, earlierModel, time, crashes, earlierImages) {
     const simulator = this.#simulator
     const { crash } = crashes.at(-1)
     simulator.restore(crash === 'kill' ? machine.afterKill() : machine.afterPowerCut(this.#random))
@@ -131,10 +143,12 @@ export class Campaign {
     const events = await simulator.record(() =>
       this.#session(model, (db) => {
         model.resume(db, crash, 0)
-        return this.#work(db, model, this.#random.between(1, 25))
+        return this.#work(db, model, this.#random.between(1, 12))
       }),
     )
-    await this.#crashAllThrough(start, events, model, IMAGES_PER_SECOND_RUN, crashes)
+    const images = Math.ceil(2 * Math.sqrt(earlierImages))
+    const reruns = crashes.length + 1 < MAX_CRASHES_IN_A_ROW && this.#random.chance(0.3) ? 1 : 0
+    await this.#crashAllThrough(start, events, model, { images, reruns }, crashes)
   }
 }
 

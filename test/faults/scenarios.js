@@ -42,7 +42,10 @@ export const SCENARIOS = {
   'a growing pool on persistent memory, two shards': {
     ...growingPool,
     medium: 'pmem',
-    place: ({ pmem }) => [`${pmem}/store`, { shards: 2, durability: 'process' }],
+    place: ({ pmem }) => [
+      `${pmem}/store`,
+      { memtableSize: 160 * 1024, shards: 2, durability: 'process' },
+    ],
   },
   'a small pool on persistent memory, the store on disk': {
     ...smallPool,
@@ -53,6 +56,20 @@ export const SCENARIOS = {
         ...LARGER_MEMTABLE,
         compression: 'lz4',
         pool: { path: `${pmem}/pool`, size: SMALL_POOL_BYTES },
+      },
+    ],
+  },
+  'a striped pool on persistent memory, with delegated copies': {
+    reaches: ['trim.recorded'],
+    medium: 'pmem',
+    place: ({ pmem }) => [
+      `${pmem}/store`,
+      {
+        pool: {
+          path: [`${pmem}/pool-0`, `${pmem}/pool-1`],
+          size: 4 * SMALL_POOL_BYTES,
+          delegation: 'always',
+        },
       },
     ],
   },

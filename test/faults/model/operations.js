@@ -56,8 +56,7 @@ function single(random, twin) {
   }
 }
 
-function batch(random, twin) {
-  const edits = editsInOneGroup(random)
+function batch(random, twin, edits = editsInOneGroup(random)) {
   const operations = edits.map(({ family, expiry, ...rest }) => ({
     ...rest,
     ...expiry,
@@ -105,6 +104,19 @@ const MAKERS = [...Array(10).fill(single), ...Array(4).fill(batch), transaction,
 export function randomWrite(random) {
   const make = random.chance(0.04) ? deleteRange : random.pick(MAKERS)
   return make(random, random.pick(['', 'Sync']))
+}
+
+/** Fills a memtable by itself, and leaves little behind: all its values are for two keys. */
+export function largeBatch(random, sizeBytes) {
+  const group = random.below(GROUPS)
+  const edits = Array.from({ length: 8 }, (_, index) => ({
+    type: 'put',
+    family: FAMILIES[index % 2],
+    key: [group, 0],
+    value: Buffer.alloc(Math.ceil(sizeBytes / 8), random.bytes(24)),
+    expiry: {},
+  }))
+  return batch(random, '', edits)
 }
 
 export const dropFamily = {

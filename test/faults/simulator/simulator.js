@@ -71,12 +71,13 @@ export class Simulator {
 /**
  * Picks `count` moments, in order, each just before a barrier, when most is at risk. Each kind of
  * step is as likely as any other, or appends would crowd out the rest.
+ * `isWanted(events, time)` limits the moments.
  */
-export function chooseCuts(events, count, random) {
-  const timesByStep = new Map([['end', [events.length]]])
+export function chooseCuts(events, count, random, isWanted = () => true) {
+  const timesByStep = new Map(isWanted(events, events.length) ? [['end', [events.length]]] : [])
   let previous = ''
   for (const [time, { kind, path }] of events.entries()) {
-    if (BARRIERS.includes(kind)) {
+    if (BARRIERS.includes(kind) && isWanted(events, time)) {
       const step = `${kind} ${kindOfFile(path)} after ${previous}`
       if (!timesByStep.has(step)) timesByStep.set(step, [])
       timesByStep.get(step).push(time)
