@@ -31,6 +31,10 @@ export class Campaign {
     this.#edit = edit
   }
 
+  get hasOutsidePool() {
+    return this.#options.pool?.path !== undefined
+  }
+
   /**
    * After `reruns` of the crashes, kills and power cuts in turn, the store recovers and writes on,
    * and that run is crashed too. `isWanted` picks the moments to crash at.

@@ -96,21 +96,22 @@ export class FailingRun {
     this.#failure = `after ${failed[0]} failed`
     this.#failedAt = this.#simulator.now()
     if (!(error instanceof PmkvError) || failed.length === 0) throw error
-    const hasSyncFailed = failed.some((call) => call.startsWith('sync'))
-    const isFull = this.#plan.code === 'ENOSPC' && !hasSyncFailed
+    const hasSyncFailed = () => probe.failedCalls().some((call) => call.startsWith('sync'))
+    const isOnlyFull = () => this.#plan.code === 'ENOSPC' && !hasSyncFailed()
     // The error is that of the first failure, or of a worse one after it.
     const beganFull = this.#plan.code === 'ENOSPC' && !failed[0].startsWith('sync')
-    ok(error.code === 'PMKV_IO' ? !isFull : beganFull && error.code === 'PMKV_NO_SPACE', error)
+    ok(error.code === 'PMKV_IO' ? !isOnlyFull() : beganFull && error.code === 'PMKV_NO_SPACE', error)
     match(error.message, /\/dev\/shm\//)
 
     const db = this.#db
     // Reads go on, and the write that failed is there whole or not at all.
     if (db !== undefined) this.#model.resume(db, 'kill', this.#simulator.now())
+    const [isFull, isStopped] = [isOnlyFull(), hasSyncFailed()]
     probe.stopFailing()
     this.#outcome = isFull && db !== undefined ? 'resumed' : 'reopened'
     if (db === undefined) return
     if (isFull) return this.#model.write(db, randomWrite(this.#random))
-    if (hasSyncFailed) await this.#checkWritesAreStopped(db)
+    if (isStopped) await this.#checkWritesAreStopped(db)
     await this.#close().catch((error) => strictEqual(error.code, 'PMKV_IO'))
   }
 

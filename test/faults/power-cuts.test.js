@@ -38,7 +38,9 @@ test.runIf(isLongRun)(`${LONG_RUN_IMAGES} distinct images recover`, async () => 
   const scenarios = Object.values(SCENARIOS)
   for (let round = 0; digests.size < LONG_RUN_IMAGES; round++) {
     const campaign = new Campaign(scenarios[round % scenarios.length], new Random(seed + round))
-    await campaign.run({ steps: 100, images: 1200, reruns: 12 })
+    // An outside pool has room for a thousand names, which makes its images dearer.
+    const images = campaign.hasOutsidePool ? 500 : 3000
+    await campaign.run({ steps: 50, images, reruns: Math.ceil(images / 150) })
     for (const digest of campaign.digests) digests.add(digest)
     console.log(`${digests.size} distinct images after ${round + 1} workloads from seed ${seed}`)
   }
