@@ -67,6 +67,21 @@ export function equalBytes(
   return a.getInt32(aStart + lastWord, true) === b.getInt32(bStart + lastWord, true)
 }
 
+export function isAscii(view: DataView, start: number, end: number): boolean {
+  let bits = 0
+  let at = start
+  for (; at + 16 <= end; at += 16) {
+    bits |=
+      view.getInt32(at, true) |
+      view.getInt32(at + 4, true) |
+      view.getInt32(at + 8, true) |
+      view.getInt32(at + 12, true)
+  }
+  for (; at + 4 <= end; at += 4) bits |= view.getInt32(at, true)
+  for (; at < end; at++) bits |= view.getUint8(at)
+  return (bits & 0x80808080) === 0
+}
+
 /** Copies `source[start, end)` to `target` at `offset`. The two ranges must not overlap. */
 export function copyBytes(
   source: DataView,

@@ -3,6 +3,8 @@ import { PmkvError } from '../errors.ts'
 import type { ByteWriter } from './byte-writer.ts'
 import { copyBytes, viewOf } from './bytes.ts'
 import { MAX_VALUE_BYTES, valueTooLarge } from './limits.ts'
+import { NOT_PLAIN, tryDecodePlain } from './plain-decoder.ts'
+import { tryEncodePlain } from './plain-encoder.ts'
 import { invalidValue, ValueCheck } from './value-check.ts'
 
 // Standard MessagePack cannot tell a Map from an object. So a value that holds a Map is marked, and
@@ -26,17 +28,25 @@ const scratchView = viewOf(scratch)
 
 export function encodeMsgpack(value: unknown, out: ByteWriter): void {
   if (value === undefined) throw invalidValue('undefined', 'Store null, or delete the key.')
-  const check = new ValueCheck()
-  let packed: Borrowed
   try {
-    check.visit(value, 0)
-    packed = (check.hasMap ? withMaps : standard).pack(value, BORROW) as Borrowed
+    if (!tryEncodePlain(value, out)) pack(value, out)
   } catch (cause) {
     if (cause instanceof PmkvError) throw cause
     const reason = cause instanceof Error ? cause.message : 'a getter or toJSON() threw'
     const message = `Cannot encode the value: ${reason}. Convert it to plain data.`
     throw new PmkvError('PMKV_INVALID_VALUE', message, { cause })
   }
+}
+
+export function decodeMsgpack(bytes: Buffer, start: number, end: number, view?: DataView): unknown {
+  const value = view === undefined ? NOT_PLAIN : tryDecodePlain(bytes, view, start, end)
+  return value === NOT_PLAIN ? unpack(bytes, start, end, view) : value
+}
+
+function pack(value: unknown, out: ByteWriter): void {
+  const check = new ValueCheck()
+  check.visit(value, 0)
+  const packed = (check.hasMap ? withMaps : standard).pack(value, BORROW) as Borrowed
   const { start, end } = packed
   const fits = end - start <= MAX_PACKED_BYTES
   if (fits) {
@@ -49,7 +59,7 @@ export function encodeMsgpack(value: unknown, out: ByteWriter): void {
   if (!fits) throw valueTooLarge()
 }
 
-export function decodeMsgpack(bytes: Buffer, start: number, end: number, view?: DataView): unknown {
+function unpack(bytes: Buffer, start: number, end: number, view: DataView | undefined): unknown {
   const hasMap = start < end && bytes[start] === HOLDS_MAPS
   const packr = hasMap ? withMaps : standard
   const from = hasMap ? start + 1 : start

@@ -36,15 +36,28 @@ export function appendUtf8(text: string, out: ByteWriter, maxBytes: number): boo
   const roomBytes = surelyFits ? worstBytes : Buffer.byteLength(text)
   if (roomBytes > maxBytes) return false
   out.reserve(roomBytes)
-  out.length += out.bytes.write(text, out.length, roomBytes)
+  out.length += writeUtf8(text, out.bytes, out.length, roomBytes)
   return true
 }
 
-/** Every Node has this method, which `toString` calls after checks that cost a scan a tenth. */
-type SliceableBuffer = Buffer & { utf8Slice(start: number, end: number): string }
+/** Every Node has these, which `toString` and `write` call after checks that cost a scan a tenth. */
+type TextBuffer = Buffer & {
+  utf8Slice(start: number, end: number): string
+  latin1Slice(start: number, end: number): string
+  utf8Write(text: string, offset: number, maxBytes: number): number
+}
 
 export function readUtf8(bytes: Buffer, start: number, end: number): string {
-  return (bytes as SliceableBuffer).utf8Slice(start, end)
+  return (bytes as TextBuffer).utf8Slice(start, end)
+}
+
+export function readLatin1(bytes: Buffer, start: number, end: number): string {
+  return (bytes as TextBuffer).latin1Slice(start, end)
+}
+
+/** Writes as many whole characters as fit `maxBytes`, and returns their size. */
+export function writeUtf8(text: string, bytes: Buffer, offset: number, maxBytes: number): number {
+  return (bytes as TextBuffer).utf8Write(text, offset, maxBytes)
 }
 
 /** Names the type of a refused argument, for an error message. */

@@ -11,9 +11,12 @@ import { bytes, codeOf, nested, text } from './arbitraries.js'
 const { msgpack, binary, utf8 } = VALUE_CODECS
 const LIMIT_BYTES = 256 * 1024 * 1024
 
-/** The buffer is wiped afterwards, so a result that shares it comes out wrong. */
+/**
+ * The buffer is wiped afterwards, so a result that shares it comes out wrong. The fast paths need
+ * room and a view.
+ */
 function roundTrip(codec, value, withView = true) {
-  const out = new ByteWriter(1)
+  const out = new ByteWriter(withView ? 4096 : 1)
   out.append(Buffer.from('before'))
   codec.encode(value, out)
   const result = codec.decode(out.bytes, 6, out.length, withView ? out.view : undefined)
