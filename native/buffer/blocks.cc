@@ -90,6 +90,27 @@ void awaitPins(Session& session, uint32_t block) {
   }
 }
 
+// Waits for a block only while it has the key. Its next holder may be a writer that is waiting for
+// the blocks that we hold.
+class KeyWaiter final : public Waiter {
+ public:
+  struct Gone {};
+
+  KeyWaiter(Session& session, const BlockState& state, BlockKey key)
+      : session_(session), state_(state), key_(key) {}
+
+  void sleep(const std::atomic<uint32_t>& word, uint32_t expected) override {
+    if (state_.key.load() != key_.bits()) throw Gone{};
+    session_.sleep(word, expected);
+  }
+  void pause() override { session_.pause(); }
+
+ private:
+  Session& session_;
+  const BlockState& state_;
+  BlockKey key_;
+};
+
 void makeRoom(Session& session) {
   session.buffer().requireHealthy();
   if (reclaimBatch(session) != 0 || growPool(session) || collectSpares(session)) return;
@@ -111,18 +132,26 @@ HeldBlock HeldBlock::exclusive(Session& session, uint32_t block) {
   return {block, lock, session.shared().block(block), true};
 }
 
-HeldBlock HeldBlock::shared(Session& session, uint32_t block) {
+std::optional<HeldBlock> HeldBlock::tryShared(Session& session, uint32_t block) {
   SegmentLock& lock = session.shared().blockLock(block);
-  lock.lockShared(session);
-  return {block, lock, session.shared().block(block), false};
+  if (!lock.tryLockShared()) return std::nullopt;
+  return HeldBlock(block, lock, session.shared().block(block), false);
 }
 
 std::optional<HeldBlock> findBlock(Session& session, BlockKey key, bool exclusive) {
   for (;;) {
     const auto index = LockedBucket(session.shared(), key, session).find();
     if (!index) return std::nullopt;
-    HeldBlock block =
-        exclusive ? HeldBlock::exclusive(session, *index) : HeldBlock::shared(session, *index);
+    SegmentLock& lock = session.shared().blockLock(*index);
+    BlockState& state = session.shared().block(*index);
+    KeyWaiter waiter(session, state, key);
+    try {
+      exclusive ? lock.lockExclusive(waiter) : lock.lockShared(waiter);
+    } catch (const KeyWaiter::Gone&) {
+      lock.withdraw();
+      continue;
+    }
+    HeldBlock block(*index, lock, state, exclusive);
     // Otherwise the reclaimer won the race for it.
     if (block.key() == key) return block;
   }

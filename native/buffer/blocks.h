@@ -9,7 +9,7 @@
 //
 // A block's lock is shared by those who read it, append to it in place, or flush it, and exclusive
 // for a change of owner or status. The flusher and the reclaimer only ever try it. A writer holds
-// no block while it waits for a free one, so a pool of any size makes progress.
+// no block in use while it waits for a free one, so a pool of any size makes progress.
 
 namespace pmkv {
 
@@ -18,7 +18,7 @@ class HeldBlock {
  public:
   static std::optional<HeldBlock> tryExclusive(Session& session, uint32_t block);
   static HeldBlock exclusive(Session& session, uint32_t block);
-  static HeldBlock shared(Session& session, uint32_t block);
+  static std::optional<HeldBlock> tryShared(Session& session, uint32_t block);
 
   HeldBlock(uint32_t index, SegmentLock& lock, BlockState& state, bool isExclusive)
       : index_(index), lock_(&lock), state_(&state), isExclusive_(isExclusive) {}

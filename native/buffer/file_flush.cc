@@ -102,7 +102,7 @@ LengthRange expectedLengths(Session& session, uint32_t volume) {
 
 bool writeFileBlocks(Session& session, uint32_t volume, std::span<const HeldBlock> blocks) {
   settleFile(session, volume);
-  std::optional<MutexGuard> guard(std::in_place, session.shared().volume(volume).fileLock, session);
+  auto guard = std::make_unique<MutexGuard>(session.shared().volume(volume).fileLock, session);
   const VolumeLocation location = locationOf(session.pool(), volume);
   const auto lent = LentDescriptors::instance().find(location.id);
   const auto own = openAtPath(location, lent != nullptr);

@@ -10,8 +10,8 @@ namespace {
 // Shared and dirty. A flusher must not have it, since it would call it clean afterwards.
 std::optional<HeldBlock> holdTail(Session& session, BlockKey key) {
   if (const auto index = LockedBucket::guess(session.shared(), key)) {
-    HeldBlock block = HeldBlock::shared(session, *index);
-    if (block.key() == key && block.status() == BlockStatus::kDirty) return block;
+    auto block = HeldBlock::tryShared(session, *index);
+    if (block && block->key() == key && block->status() == BlockStatus::kDirty) return block;
   }
   auto block = findBlock(session, key, true);
   if (block) markDirty(session, *block);

@@ -54,6 +54,12 @@ class SegmentLock {
     if ((word_.fetch_sub(kWriter - 1) & kSleepers) != 0) wakeSleepers();
   }
 
+  // For a writer that stops waiting. Those still waiting age again.
+  void withdraw() {
+    word_.fetch_and(~kAged);
+    wakeSleepers();
+  }
+
   bool isBiased() const { return (word_.load() & kBiased) != 0; }
   bool admitsUncountedReaders() const {
     return (word_.load() & (kBiased | kWriter | kAged)) == kBiased;
