@@ -40,6 +40,7 @@ std::vector<Replacement> plan(const FileVolume& volume, const FileWrite& write, 
 
 class OutOfPlaceWrite {
  public:
+  // cppcheck-suppress uninitMemberVar ; merged_ is scratch, and too large to clear for each write
   OutOfPlaceWrite(const FileVolume& volume, FileWrite& write)
       : volume_(volume),
         session_(volume.session),
@@ -71,7 +72,31 @@ class OutOfPlaceWrite {
 
   void fillAll() {
     CopyBatch copies(pool_, CopyKind::kWrite, write_.bytes.size());
-    for (size_t i = 0; i < blocks_.size(); ++i) fill(i, copies);
+    for (size_t i = 0; i < blocks_.size(); ++i) {
+      const Replacement& block = blocks_[i];
+      const bool patches = pool_.medium() != Medium::kDisk && block.old &&
+                           block.key.endOffset() <= sizeBefore_ &&
+                           write_.partIn(block.key).size() < kBlockBytes;
+      patches ? patch(i, copies) : fill(i, copies);
+    }
+  }
+
+  // The lines that the write leaves alone go straight from the old block.
+  void patch(size_t i, CopyBatch& copies) {
+    const uint8_t* old = pool_.blockData(blocks_[i].old->index());
+    const auto part = write_.partIn(blocks_[i].key);
+    const size_t offset = write_.offsetIn(blocks_[i].key);
+    const size_t partEnd = offset + part.size();
+    const size_t from = offset - offset % kCacheLineBytes;
+    const size_t to = roundUp(partEnd, kCacheLineBytes);
+    uint8_t* merged = merged_[mergedCount_++];
+    std::copy(old + from, old + offset, merged + from);
+    std::ranges::copy(part, merged + offset);
+    std::copy(old + partEnd, old + to, merged + partEnd);
+    const uint32_t target = fresh_[i].index();
+    if (from != 0) copies.write(target, 0, old, from);
+    copies.write(target, from, merged + from, to - from);
+    if (to != kBlockBytes) copies.write(target, to, old + to, kBlockBytes - to);
   }
 
   void fill(size_t i, CopyBatch& copies) {

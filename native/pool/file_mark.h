@@ -61,12 +61,12 @@ class alignas(64) FileMark {
   }
   uint32_t expectedChecksum() const { return crc32c(this, offsetof(FileMark, checksum_)); }
 
-  uint64_t number_[2];
-  uint64_t sequence_[2];
-  uint64_t sizeBytes_[2];
-  uint32_t chain_[2];
-  Undo undo_;
-  uint32_t checksum_;
+  uint64_t number_[2] = {};
+  uint64_t sequence_[2] = {};
+  uint64_t sizeBytes_[2] = {};
+  uint32_t chain_[2] = {};
+  Undo undo_ = Undo::kNone;
+  uint32_t checksum_ = 0;
 };
 static_assert(sizeof(FileMark) == 64);
 
