@@ -141,8 +141,8 @@ test.each([
 ])('a power cut leaves whole writes, in order: %s, %s', async (medium, durability, point) => {
   const random = seededRandom()
   const points = new Set()
-  for (let round = 0; round < scaled(2, 150); round++) {
-    const cuts = await new PowerCuts(random, medium, durability).run(45, 90)
+  for (let round = 0; round < scaled(1, 150); round++) {
+    const cuts = await new PowerCuts(random, medium, durability).run(60, 110)
     for (const reached of cuts.points) points.add(reached)
   }
   const expected = [point, 'file.appended', 'file.shadowed', 'file.undoable', 'block.disowned']

@@ -5,7 +5,7 @@ import { Worker } from 'node:worker_threads'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { probe } from '../native/probe/probe.js'
 import { inProject, start } from '../support/run.js'
-import { scaled } from '../support/scale.js'
+import { isLongRun, scaled } from '../support/scale.js'
 import { seededRandom } from '../support/seed.js'
 import { readAll } from './byte-model.js'
 import { checkContent, FIRST_RECORD, WRITERS } from './crew.js'
@@ -15,6 +15,21 @@ import { place } from './places.js'
 const { openPool } = await import('pmkv/file')
 
 const MEMBER = inProject('test/file/crew-member.js')
+const COMMON_POINTS = [
+  'file.appended',
+  'file.marked',
+  'file.committed',
+  'file.shadowed',
+  'file.undoable',
+  'file.swapped',
+  'lock.revoking',
+  'file.written-directly',
+  'block.taken',
+  'block.disowned',
+  'flush.written',
+  'flush.synced',
+]
+const OWN_POINTS = { emulated: ['file.grouped', 'file.block-marked'], disk: ['file.settled'] }
 
 class Crew {
   constructor(medium) {
@@ -71,7 +86,7 @@ function launch(argument) {
 describe.each(['emulated', 'disk'])('on a pool that is %s', (medium) => {
   test('threads and a process agree with a byte array', async () => {
     const crew = new Crew(medium)
-    const [first, ...others] = crew.begin(WRITERS, scaled(1200, 40_000))
+    const [first, ...others] = crew.begin(WRITERS, scaled(800, 40_000))
     const threads = others.map((argument) => once(new Worker(MEMBER, { argv: [argument] }), 'exit'))
     expect(await Promise.all([launch(first).ended, ...threads])).toEqual([0, [0], [0]])
     crew.check(readFileSync(crew.path))
@@ -79,7 +94,7 @@ describe.each(['emulated', 'disk'])('on a pool that is %s', (medium) => {
 
   test('writers go on while the others are killed, and nothing finished is lost', async () => {
     const crew = new Crew(medium)
-    for (let round = 0; round < scaled(4, 300); round++) {
+    for (let round = 0; round < scaled(2, 300); round++) {
       const members = crew.begin(WRITERS, -1).map(launch)
       for (const [writer, member] of members.entries()) {
         await crew.untilPast(writer, crew.countOf(writer) + crew.random.below(80), member)
@@ -90,11 +105,9 @@ describe.each(['emulated', 'disk'])('on a pool that is %s', (medium) => {
     }
   })
 
-  const points = [
-    ...['marked', 'appended', 'shadowed', 'committed', 'swapped', 'undoable', 'written-directly'],
-    ...(medium === 'disk' ? ['settled'] : ['grouped', 'block-marked']),
-  ].map((name) => `file.${name}`)
-  points.push('lock.revoking', 'block.taken', 'block.disowned', 'flush.written', 'flush.synced')
+  // A short run shares out the points that both media have.
+  const common = COMMON_POINTS.filter((_, at) => isLongRun || at % 2 === Number(medium === 'disk'))
+  const points = [...common, ...OWN_POINTS[medium]]
 
   test.each(points)('a kill at %s leaves whole writes', async (point) => {
     const crew = new Crew(medium)
@@ -132,7 +145,7 @@ test.each(['file.attached', 'file.drained', 'volume.emptied', 'repair.files', 'f
 
 test('a writing thread can be terminated', async () => {
   const crew = new Crew('emulated')
-  for (let round = 0; round < scaled(3, 200); round++) {
+  for (let round = 0; round < scaled(2, 200); round++) {
     const [argument] = crew.begin(1, -1)
     const worker = new Worker(MEMBER, { argv: [argument] })
     await crew.untilPast(0, crew.random.below(100), worker)
