@@ -1,5 +1,6 @@
 #include "platform/topology.h"
 
+#include <pthread.h>
 #include <sched.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -114,10 +115,10 @@ Processors allowedProcessors() {
 
 int currentProcessor() { return ::sched_getcpu(); }
 
-void pinThisThread(const Processors& processors) {
+void pinThread(std::thread& thread, const Processors& processors) {
   ProcessorMask mask;
   for (const int processor : processors) CPU_SET_S(processor, sizeof mask, mask.sets);
-  ::sched_setaffinity(0, sizeof mask, mask.sets);
+  ::pthread_setaffinity_np(thread.native_handle(), sizeof mask, mask.sets);
 }
 
 }  // namespace pmkv

@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "platform/file.h"
@@ -33,6 +34,6 @@ Processors allowedProcessors();
 // Where the calling thread was running a moment ago, or -1.
 int currentProcessor();
 // A refusal costs only speed, so it is not reported.
-void pinThisThread(const Processors& processors);
+void pinThread(std::thread& thread, const Processors& processors);
 
 }  // namespace pmkv

@@ -15,6 +15,11 @@ namespace {
 
 constexpr size_t kRingRequests = 128;
 constexpr uint32_t kParkMicroseconds = 60'000'000;
+// Far longer than a running delegate takes for one request.
+constexpr uint64_t kLongWaitNs = 100'000;
+// Such waits may take a hundredth of the time.
+constexpr uint64_t kRestFactor = 100;
+constexpr uint64_t kLongestRestNs = 1'000'000'000;
 
 // A large access can afford the wake-up that a small one cannot, so the spin shrinks as they grow.
 uint64_t spinNsAfter(uint64_t accessBytes) {
@@ -33,24 +38,41 @@ class Delegates::Delegate {
 
   bool tryPost(const CopyRequest& request) {
     if (!(isStarted() || tryStart()) || !ring_.tryPush(request)) return false;
-    if (isParked_.load() != 0 && isParked_.exchange(0) != 0) futexWakeOne(isParked_);
+    if (isParked_.load() != 0 && isParked_.exchange(0) != 0) {
+      const std::lock_guard guard(threadMutex_);
+      keepOffCaller();
+      futexWakeOne(isParked_);
+    }
     return true;
   }
 
  private:
   bool tryStart() {
-    const std::lock_guard guard(startMutex_);
+    const std::lock_guard guard(threadMutex_);
+    if (isStarted()) return true;
     try {
-      if (!isStarted()) std::thread([this] { run(); }).detach();
+      thread_ = std::thread([this] { run(); });
     } catch (const std::system_error&) {
       return false;
     }
+    pinThread(thread_, team_.processors_);
+    keepOffCaller();
     isStarted_.store(true);
     return true;
   }
 
+  // In a virtual machine Linux often wakes a thread on the waker's processor although another is
+  // idle. The two then take turns, at up to five times the cost of copying alone.
+  void keepOffCaller() {
+    const int caller = currentProcessor();
+    if (caller == avoidedProcessor_) return;
+    Processors others = team_.processors_;
+    if (std::erase(others, caller) == 0 || others.empty()) return;
+    pinThread(thread_, others);
+    avoidedProcessor_ = caller;
+  }
+
   void run() {
-    pinThisThread(team_.processors_);
     nameThisThread(("pmkv-node-" + (team_.node_ ? std::to_string(*team_.node_) : "any")).c_str());
     for (uint64_t spinNs = 0;;) {
       const CopyRequest request = awaitRequest(spinNs);
@@ -78,7 +100,9 @@ class Delegates::Delegate {
   }
 
   const Delegates& team_;
-  std::mutex startMutex_;
+  std::mutex threadMutex_;
+  std::thread thread_;
+  int avoidedProcessor_ = -1;
   std::atomic<bool> isStarted_ = false;
   std::atomic<uint32_t> isParked_ = 0;
   RequestRing<CopyRequest, kRingRequests> ring_;
@@ -118,6 +142,15 @@ bool Delegates::tryHelp() {
 
 bool Delegates::isCallerLocal() const {
   return std::ranges::binary_search(processors_, currentProcessor());
+}
+
+bool Delegates::hasSpareProcessor() const {
+  return processors_.size() > 1 && monotonicNs() >= busyUntilNs_.load();
+}
+
+void Delegates::noteWait(uint64_t waitedNs) {
+  if (waitedNs < kLongWaitNs) return;
+  busyUntilNs_.store(monotonicNs() + std::min(kRestFactor * waitedNs, kLongestRestNs));
 }
 
 size_t Delegates::startedThreads() const {

@@ -11,9 +11,9 @@ namespace {
 
 // Optane's unit of access, below which OdinFS never delegates.
 constexpr uint64_t kForcedFromBytes = 256;
-// On the caller's own node. From the delegation experiment of `npm run bench:papers`.
-constexpr uint64_t kWritePaysFromBytes = 512 * 1024;
-constexpr uint64_t kReadPaysFromBytes = 1024 * 1024;
+// On the caller's own node, by `npm run bench:papers`. A read never pays there: its bytes would end
+// up in the wrong processor's cache.
+constexpr uint64_t kWritePaysFromBytes = 1024 * 1024;
 
 uint64_t smallestBytesFor(DelegationMode mode) {
   if (mode == DelegationMode::kNever) return UINT64_MAX;
@@ -60,13 +60,12 @@ const std::deque<Delegation::Placement>& Delegation::placements() const {
 }
 
 bool Delegation::pays(CopyKind kind, uint64_t accessBytes) const {
-  const bool isLarge =
-      accessBytes >= (kind == CopyKind::kWrite ? kWritePaysFromBytes : kReadPaysFromBytes);
-  if (!isLarge && !isPersistentMemory_) return false;
+  const bool isLargeWrite = kind == CopyKind::kWrite && accessBytes >= kWritePaysFromBytes;
+  if (!isLargeWrite && !isPersistentMemory_) return false;
   return std::ranges::any_of(placements(), [&](const Placement& placement) {
     // OdinFS measured remote persistent memory at half the bandwidth or less.
     if (!placement.delegates->isCallerLocal()) return true;
-    return isLarge && placement.delegates->processorCount() > 1;
+    return isLargeWrite && placement.delegates->hasSpareProcessor();
   });
 }
 

@@ -106,6 +106,8 @@ describe.skipIf(processors.length < 2)('on two nodes', () => {
     const pool = openPool(poolPaths(1), { sysfsPath, nodes: [1], delegation: 'always' })
     append(openLog(pool), payload)
     expect(pool.stats().delegation.files).toEqual([{ node: 1, bytes: payload.length }])
-    expect(delegateThreads().find(({ node }) => node === 'any').processors).toEqual(processors)
+    // On every processor but that of the caller who woke it.
+    const thread = delegateThreads().find(({ node }) => node === 'any')
+    expect(thread.processors).toHaveLength(processors.length - 1)
   })
 })

@@ -15,7 +15,7 @@ import { callsPerSecond } from './timing.ts'
 import { closing, POOL_BYTES, pooled } from './writers.ts'
 
 const MODES = { never: 'never', always: 'always', auto: 'auto' } as const
-const SIZES = named([256, 4 * KIB, 32 * KIB, 128 * KIB, 512 * KIB, 2 * MIB], sizeName)
+const SIZES = named([256, 4 * KIB, 32 * KIB, 256 * KIB, MIB, 2 * MIB], sizeName)
 const USED_BYTES = POOL_BYTES / 2
 
 type Mode = keyof typeof MODES

@@ -50,7 +50,10 @@ function tableText({ title, figures }: Table): string {
   const rows = Object.entries(figures)
   const lines = [
     ['', ...Object.keys(rows[0][1])],
-    ...rows.map(([name, row]) => [name, ...Object.values(row).map(compactNumber)]),
+    ...rows.map(([name, row]) => [
+      name,
+      ...Object.values(row).map((figure) => compactNumber(figure).replace('B', 'G')),
+    ]),
   ]
   const widths = lines[0].map((_, column) => Math.max(...lines.map((line) => line[column].length)))
   const pad = (cell: string, column: number): string =>

@@ -36,16 +36,16 @@ double operationsPerSecond(const Settings& settings, const Worker& worker) {
   alignas(128) std::atomic<uint64_t> total = 0;
   std::latch ready(threadCount + 1);
 
-  std::vector<std::jthread> threads;
+  std::vector<std::thread> threads;
   for (uint32_t thread = 0; thread < threadCount; ++thread) {
-    threads.emplace_back(worker, thread, [&, thread](const Operation& operation) {
-      pinThisThread({processors[thread % processors.size()]});
+    threads.emplace_back(worker, thread, [&](const Operation& operation) {
       ready.arrive_and_wait();
       while (phase == Phase::kWarming) operation();
       uint64_t count = 0;
       for (; count == 0 || phase == Phase::kTimed; ++count) operation();
       total += count;
     });
+    pinThread(threads.back(), {processors[thread % processors.size()]});
   }
   ready.arrive_and_wait();
   sleepMicroseconds(timedMicroseconds / 3);
@@ -54,7 +54,7 @@ double operationsPerSecond(const Settings& settings, const Worker& worker) {
   sleepMicroseconds(timedMicroseconds);
   phase = Phase::kOver;
   const uint64_t elapsedNs = monotonicNs() - startNs;
-  threads.clear();
+  for (std::thread& thread : threads) thread.join();
   return total * 1e9 / elapsedNs;
 }
 
