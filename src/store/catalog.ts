@@ -150,8 +150,7 @@ export class Catalog implements FamilySource {
       const entry = readFamily(tree, name)
       if (space.id === ABSENT_FAMILY_ID) {
         if (entry === undefined) return
-        // Keys in another shard must not outlive the entry that gives their id a meaning.
-        if (core.writers.length > 1) core.writers[0].log.sync()
+        if (core.writers.length > 1) syncCatalog(core.writers)
         space.bind(...entry)
       } else if (entry?.[0] !== space.id) {
         throw droppedError(name)
@@ -166,6 +165,17 @@ export class Catalog implements FamilySource {
 
 /** The board of a closed store. */
 const NO_DROPS = new Float64Array(LAST_DROP_WORD + 1)
+
+/** Keys in another shard must not outlive the entry that gives their id a meaning. */
+function syncCatalog(writers: readonly ShardWriter[]): void {
+  const { log } = writers[0]
+  try {
+    log.sync()
+  } catch {
+    // Reads go on. The next write tries again, and reports the failure.
+    for (const writer of writers) writer.logToSyncFirst = log
+  }
+}
 
 function writeDurably(shard: ShardWriter, encode: (writer: RecordWriter) => void): void {
   encodeAndWriteSync((writer) => {

@@ -81,10 +81,28 @@ test.each([
   expectAllIn(db)
 
   probe.stopFailing()
-  await vi.waitFor(() => write(1), PATIENCE)
-  await write(300)
+  // By the background's retry: the free space, which has not changed, tells the writer nothing.
+  await vi.waitFor(() => write(300), PATIENCE)
   await db.close()
   const reopened = open(db.path)
   expectAllIn(reopened)
   await reopened.close()
+})
+
+test('a family can be read for the first time while the disk is full', async () => {
+  const pool = { path: `${scratchFolder('/dev/shm')}/pool`, size: 2 ** 18 }
+  const { db, write } = startWriting({ shards: 2, pool })
+  const other = open(db.path, { durability: 'process' })
+  await other.family('users').put('ada', 1)
+  await other.close()
+  await write(10)
+  failCalls({ pattern: /\.log$/, code: 'ENOSPC' })
+
+  const users = db.family('users')
+  expect(users.get('ada')).toBe(1)
+  // Not before the family's name is on the disk.
+  await expect(users.put('bob', 2)).rejects.toMatchObject({ code: 'PMKV_NO_SPACE' })
+  probe.stopFailing()
+  await users.put('bob', 2)
+  expect([...users.keys()]).toEqual(['ada', 'bob'])
 })

@@ -31,6 +31,8 @@ export class ShardWriter implements AwaitedLog {
   readonly maintainer: Maintainer
   readonly claims: Claims
   awaitedPosition = 0
+  /** A log that failed to sync, and has to before this one takes another write. */
+  logToSyncFirst: NativeLog | undefined = undefined
   readonly #acknowledger: Acknowledger
 
   constructor(
@@ -59,6 +61,7 @@ export class ShardWriter implements AwaitedLog {
 
   /** Returns the position after the entry. */
   append(writer: RecordWriter): number {
+    if (this.logToSyncFirst !== undefined) this.#syncFirst(this.logToSyncFirst)
     const position = this.tree.append(writer)
     if (writer.length > LARGE_WRITE_BYTES) this.maintainer.afterWrite()
     return position
@@ -73,6 +76,7 @@ export class ShardWriter implements AwaitedLog {
 
   /** Appends only where the reads hold. Returns the position after the entry, or CONFLICT. */
   appendIf(writer: RecordWriter, reads: Reads, self: Claimant): number {
+    if (this.logToSyncFirst !== undefined) this.#syncFirst(this.logToSyncFirst)
     for (let misses = 1; ; misses++) {
       const position = this.tree.appendAt(writer, reads.position)
       if (position >= 0) {
@@ -102,6 +106,11 @@ export class ShardWriter implements AwaitedLog {
 
   acknowledgeSync(position: number): void {
     if (this.#acknowledger.mustPersist) this.log.persist(position)
+  }
+
+  #syncFirst(log: NativeLog): void {
+    log.sync()
+    this.logToSyncFirst = undefined
   }
 
   async #afterClaim(acknowledged: Promise<void>): Promise<void> {
