@@ -42,7 +42,7 @@ function claimTarget(directory: string, target: string): void {
   if (`${target}${sep}`.startsWith(`${directory}${sep}`)) throw refuse('it is inside the store')
   const names = listFolder(target)
   if (names === 'not a folder') throw refuse('it is not a folder')
-  if (names === 'missing') createFolder(target)
+  createFolder(target)
   const isEmpty = names === 'missing' || names.every((name) => name === 'lost+found')
   // Of two checkpoints that race for one folder, only one makes the first shard's.
   if (!isEmpty || !native.makeDirectory(shardDirectory(target, 0))) throw refuse('it is not empty')

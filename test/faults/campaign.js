@@ -31,22 +31,19 @@ export class Campaign {
     this.#edit = edit
   }
 
-  get hasOutsidePool() {
-    return this.#options.pool?.path !== undefined
-  }
-
   /**
-   * After `reruns` of the crashes, kills and power cuts in turn, the store recovers and writes on,
+   * Checks `images` power cuts.
+   * After each of `reruns` more, kills and power cuts in turn, the store recovers and writes on,
    * and that run is crashed too. `isWanted` picks the moments to crash at.
    */
-  async run({ steps, images, reruns, isWanted }) {
+  async run({ steps, ...plan }) {
     const simulator = this.#simulator
     try {
       const model = new Model(this.#options.shards, () => simulator.now())
       const start = simulator.boot()
       const events = await simulator.record(() => this.#firstRun(model, steps))
       for (const { kind, path } of events) if (kind === 'point') this.covered.points.add(path)
-      await this.#crashAllThrough(start, events, model, { images, reruns, isWanted }, [])
+      await this.#crashAllThrough(start, events, model, plan, [])
     } finally {
       simulator.dispose()
     }
@@ -80,19 +77,20 @@ export class Campaign {
     for (let step = 0; step < steps; step++) await model.step(db, this.#random)
   }
 
-  async #crashAllThrough(machine, recorded, model, { images, reruns, isWanted }, earlier) {
+  async #crashAllThrough(machine, recorded, model, plan, earlier) {
+    const { images, reruns, isWanted, rerunsAfter = ['kill', 'power cut'] } = plan
     const random = this.#random
     const events = this.#edit(recorded)
     const cuts = [
       ...chooseCuts(events, images, random, isWanted),
-      ...chooseCuts(events, reruns, random).map((cut) => ({ ...cut, goesOn: true })),
+      ...chooseCuts(events, reruns, random, isWanted).map((cut) => ({ ...cut, goesOn: true })),
     ].sort((a, b) => a.time - b.time)
     let rerun = random.below(2)
     for (const { time, step, goesOn } of replay(machine, events, cuts)) {
-      const crash = goesOn && rerun++ % 2 === 0 ? 'kill' : 'power cut'
+      const crash = goesOn ? rerunsAfter[rerun++ % rerunsAfter.length] : 'power cut'
       const crashes = [...earlier, { crash, where: `at event ${time}, before the ${step}` }]
       try {
-        if (goesOn) await this.#runAgain(machine, model, time, crashes, images)
+        if (goesOn) await this.#runAgain(machine, model, time, crashes, plan)
         else await this.#recover(machine.afterPowerCut(random), model, time)
         this.covered.crashes.add(crashes.map(({ crash }) => crash).join(', '))
       } catch (error) {
@@ -107,8 +105,11 @@ export class Campaign {
     const isNew = !this.digests.has(digest)
     this.digests.add(digest)
     // The same image can come up again later, when more was promised.
-    if (!isNew && !this.#random.chance(0.1)) return
-    this.#simulator.restore(image)
+    if (!isNew && !this.#random.chance(0.05)) return
+    const checksCopies = this.#random.chance(0.1)
+    this.#simulator.restore(
+      image.filter(({ path }) => checksCopies || !path.startsWith('disk/copy')),
+    )
     const db = open(this.#directory, this.#options)
     try {
       model.check(db, 'power cut', time)
@@ -116,7 +117,7 @@ export class Campaign {
       // A flush would double the cost, and the second runs cover it.
       await leaveUnclosed(db)
     }
-    if (this.#random.chance(0.1)) await this.#checkCopies(model, time)
+    if (checksCopies) await this.#checkCopies(model, time)
   }
 
   /** A copy is whole once it was promised. Before that it is whole, or does not open. */
@@ -138,7 +139,7 @@ export class Campaign {
   }
 
   /** Recovers, writes on and closes, with crashes all through that too. */
-  async #runAgain(machine, earlierModel, time, crashes, earlierImages) {
+  async #runAgain(machine, earlierModel, time, crashes, plan) {
     const simulator = this.#simulator
     const { crash } = crashes.at(-1)
     simulator.restore(crash === 'kill' ? machine.afterKill() : machine.afterPowerCut(this.#random))
@@ -150,7 +151,7 @@ export class Campaign {
         return this.#work(db, model, this.#random.between(1, 12))
       }),
     )
-    const images = Math.ceil(2 * Math.sqrt(earlierImages))
+    const images = plan.imagesPerRerun ?? Math.ceil(2 * Math.sqrt(plan.images))
     const reruns = crashes.length + 1 < MAX_CRASHES_IN_A_ROW && this.#random.chance(0.3) ? 1 : 0
     await this.#crashAllThrough(start, events, model, { images, reruns }, crashes)
   }

@@ -24,7 +24,7 @@ const STORES = {
   closed: { scenario: "a growing pool on disk, 'power'", isClosed: true },
   crashed: { scenario: "a small pool on disk, 'power', two shards" },
   'crashed, on persistent memory': {
-    scenario: 'a small pool on persistent memory, the store on disk',
+    scenario: 'a small pool on persistent memory, the store on disk, two shards',
   },
 }
 

@@ -100,7 +100,10 @@ export class FailingRun {
     const isOnlyFull = () => this.#plan.code === 'ENOSPC' && !hasSyncFailed()
     // The error is that of the first failure, or of a worse one after it.
     const beganFull = this.#plan.code === 'ENOSPC' && !failed[0].startsWith('sync')
-    ok(error.code === 'PMKV_IO' ? !isOnlyFull() : beganFull && error.code === 'PMKV_NO_SPACE', error)
+    ok(
+      error.code === 'PMKV_IO' ? !isOnlyFull() : beganFull && error.code === 'PMKV_NO_SPACE',
+      error,
+    )
     match(error.message, /\/dev\/shm\//)
 
     const db = this.#db

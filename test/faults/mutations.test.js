@@ -5,7 +5,7 @@ import { Campaign, CrashError } from './campaign.js'
 import { SCENARIOS } from './scenarios.js'
 
 const MAX_WORKLOADS = 20
-const PMEM = SCENARIOS['a growing pool on persistent memory, two shards']
+const PMEM = SCENARIOS['a growing pool on persistent memory']
 const DELEGATED = SCENARIOS['a striped pool on persistent memory, with delegated copies']
 const DISK = SCENARIOS["a small pool on disk, 'power', two shards"]
 

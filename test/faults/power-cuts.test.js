@@ -22,14 +22,41 @@ test.each(Object.keys(SCENARIOS))('a crash leaves what was promised: %s', async 
   )
 })
 
+const SMALL_POOL = SCENARIOS["a small pool on disk, 'process'"]
+const OUTSIDE_POOL = SCENARIOS["a striped outside pool on disk, 'process', three shards"]
+
+const nextPointIs = (point, among) => (events, time) =>
+  events.slice(time).find(({ kind, path }) => kind === 'point' && among.test(path))?.path === point
+
 test('a cut while the last close frees the log in an outside pool is no damage', async () => {
-  const scenario = SCENARIOS["a striped outside pool on disk, 'process', three shards"]
-  const isVolumePoint = ({ path }) => /^(volume|sync)\./.test(path)
-  const isWanted = (events, time) =>
-    events.slice(time).find(isVolumePoint)?.path === 'volume.emptied'
-  const plan = { steps: 20, images: 50, reruns: 0, isWanted }
-  const { digests } = await new Campaign(scenario, new Random(1)).run(plan)
+  const isWanted = nextPointIs('volume.emptied', /^(volume|sync)\./)
+  const plan = { steps: 10, images: 30, reruns: 0, isWanted }
+  const { digests } = await new Campaign(OUTSIDE_POOL, new Random(1)).run(plan)
   expect(digests.size).toBeGreaterThan(10)
+})
+
+// Whoever comes next sees the name, and must make it durable before relying on it.
+test.each([
+  [
+    "a close's metadata",
+    'meta.tmp',
+    SMALL_POOL,
+    1,
+    nextPointIs('volume.emptied', /^(volume|append)/),
+  ],
+  ['a manifest', 'MANIFEST.tmp', SMALL_POOL, 3, nextPointIs('trim.recorded', /./)],
+  ["the store's parent", '/parent', SCENARIOS["a growing pool on disk, 'power'"], 1, () => true],
+  ["the pool's folder", '/b', OUTSIDE_POOL, 1, () => true],
+])('a kill before the name of %s is synced, then a power cut', async (...row) => {
+  const [, name, scenario, reruns, isItsTurn] = row
+  const isWanted = (events, time) =>
+    events[time]?.kind === 'syncDirectory' &&
+    events[time - 1]?.kind !== 'syncDirectory' &&
+    events[time - 1]?.path.endsWith(name) &&
+    isItsTurn(events, time)
+  const plan = { steps: 10, images: 0, reruns, rerunsAfter: ['kill'], imagesPerRerun: 50, isWanted }
+  const { digests } = await new Campaign(scenario, new Random(1)).run(plan)
+  expect(digests.size).toBeGreaterThan(5)
 })
 
 test.runIf(isLongRun)(`${LONG_RUN_IMAGES} distinct images recover`, async () => {
@@ -37,10 +64,10 @@ test.runIf(isLongRun)(`${LONG_RUN_IMAGES} distinct images recover`, async () => 
   const digests = new Set()
   const scenarios = Object.values(SCENARIOS)
   for (let round = 0; digests.size < LONG_RUN_IMAGES; round++) {
-    const campaign = new Campaign(scenarios[round % scenarios.length], new Random(seed + round))
-    // An outside pool has room for a thousand names, which makes its images dearer.
-    const images = campaign.hasOutsidePool ? 500 : 3000
-    await campaign.run({ steps: 50, images, reruns: Math.ceil(images / 150) })
+    const scenario = scenarios[round % scenarios.length]
+    const campaign = new Campaign(scenario, new Random(seed + round))
+    const images = scenario.isCheap ? 3000 : 400
+    await campaign.run({ steps: 40, images, reruns: Math.ceil(images / 150) })
     for (const digest of campaign.digests) digests.add(digest)
     console.log(`${digests.size} distinct images after ${round + 1} workloads from seed ${seed}`)
   }

@@ -1,5 +1,5 @@
 // Where a store and its pool are, given a simulator's folders. `reaches` lists the named points
-// that a run has to pass.
+// that a run has to pass. One shard and a pool of the store's own make recovery cheap.
 const SMALL_POOL_BYTES = 64 * 1024
 const smallPool = { reaches: ['flush.synced', 'reclaim.persisted'] }
 const growingPool = { reaches: ['grow.extended'] }
@@ -7,6 +7,7 @@ const LARGER_MEMTABLE = { memtableSize: 96 * 1024 }
 
 export const SCENARIOS = {
   "a growing pool on disk, 'power'": {
+    isCheap: true,
     ...growingPool,
     medium: 'disk',
     place: ({ disk }) => [`${disk}/parent/store`, { memtableSize: 160 * 1024, compression: 'lz4' }],
@@ -20,6 +21,7 @@ export const SCENARIOS = {
     ],
   },
   "a small pool on disk, 'process'": {
+    isCheap: true,
     ...smallPool,
     medium: 'disk',
     place: ({ disk }) => [
@@ -35,25 +37,24 @@ export const SCENARIOS = {
       {
         durability: 'process',
         shards: 3,
-        pool: { path: [`${disk}/a/pool`, `${disk}/b/pool`], size: 4 * SMALL_POOL_BYTES },
+        pool: { path: [`${disk}/a/pool`, `${disk}/pools/b/pool`], size: 4 * SMALL_POOL_BYTES },
       },
     ],
   },
-  'a growing pool on persistent memory, two shards': {
+  'a growing pool on persistent memory': {
+    isCheap: true,
     ...growingPool,
     medium: 'pmem',
-    place: ({ pmem }) => [
-      `${pmem}/store`,
-      { memtableSize: 160 * 1024, shards: 2, durability: 'process' },
-    ],
+    place: ({ pmem }) => [`${pmem}/store`, { memtableSize: 160 * 1024, durability: 'process' }],
   },
-  'a small pool on persistent memory, the store on disk': {
+  'a small pool on persistent memory, the store on disk, two shards': {
     ...smallPool,
     medium: 'pmem',
     place: ({ disk, pmem }) => [
       `${disk}/store`,
       {
         ...LARGER_MEMTABLE,
+        shards: 2,
         compression: 'lz4',
         pool: { path: `${pmem}/pool`, size: SMALL_POOL_BYTES },
       },

@@ -1,12 +1,11 @@
-import { accessSync, constants } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { corruptFile, PmkvError } from '../../errors.ts'
 import { CHECKPOINT_NAME, writeCheckpoint } from '../../lsm/manifest/checkpoint.ts'
 import { EMPTY_VERSION } from '../../lsm/manifest/version.ts'
 import { loadVersion } from '../../lsm/shard-version.ts'
 import { native } from '../../native/binding.ts'
 import type { Shape } from '../options.ts'
-import { fileSize, listFolder } from './files.ts'
+import { fileSize, listFolder, syncParent } from './files.ts'
 import { LOCK_NAME, METADATA_NAME, METADATA_TEMP_NAME, shardDirectory } from './layout.ts'
 import { type Metadata, readMetadata, writeMetadata } from './metadata.ts'
 
@@ -59,17 +58,6 @@ export function createStore(directory: string, shape: Shape): Metadata {
   native.syncDirectory(directory)
   syncParent(directory)
   return metadata
-}
-
-/** Whoever made the folder may not have synced its name. A parent that we may not read cannot be. */
-function syncParent(directory: string): void {
-  const parent = dirname(directory)
-  try {
-    accessSync(parent, constants.R_OK)
-  } catch {
-    return
-  }
-  native.syncDirectory(parent)
 }
 
 /** Reports a missing or damaged shard, which must never pass for an empty one. */

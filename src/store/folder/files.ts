@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { accessSync, constants, readdirSync, readFileSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { PmkvError } from '../../errors.ts'
 import { native } from '../../native/binding.ts'
@@ -56,12 +56,23 @@ export function folderIdentity(path: string): string {
   }
 }
 
-/** Creates a folder and its parents, so that they survive a power cut. */
+/** Creates what is missing of a folder and its parents, and sees that they survive a power cut. */
 export function createFolder(path: string): void {
-  if (fileSize(path) !== undefined) return
-  const parent = dirname(path)
-  createFolder(parent)
-  native.makeDirectory(path)
+  if (fileSize(path) === undefined) {
+    createFolder(dirname(path))
+    native.makeDirectory(path)
+  }
+  syncParent(path)
+}
+
+/** Whoever made the folder may not have synced its name. A parent that we may not read cannot be. */
+export function syncParent(directory: string): void {
+  const parent = dirname(directory)
+  try {
+    accessSync(parent, constants.R_OK)
+  } catch {
+    return
+  }
   native.syncDirectory(parent)
 }
 

@@ -30,7 +30,7 @@ export class Membership {
     findStore(directory, settings, mayCreate)
     checkNamedPool(directory, settings)
     if (settings.readOnly) checkWritable(directory)
-    createFolder(directory)
+    if (fileSize(directory) === undefined) createFolder(directory)
 
     const lockFile = native.openLockFile(join(directory, LOCK_NAME), false)
     try {
@@ -131,7 +131,11 @@ function attach(site: Site, metadata: Metadata, isFirst: boolean): Attachment {
       `The files of ${site.directory} were replaced while it was open. Close every handle first.`,
     )
   }
-  if (metadata.state === 'closed' && metadata.leftover) destroyLeftover(site, metadata.leftover)
+  if (metadata.state === 'closed') {
+    // The closer may have died before this was durable, and what is left of its logs goes now.
+    native.syncDirectory(site.directory)
+    if (metadata.leftover) destroyLeftover(site, metadata.leftover)
+  }
   return attachAfresh(site)
 }
 

@@ -7,7 +7,7 @@ import type { Medium } from '../../native/types.ts'
 import type { Settings } from '../options.ts'
 import { Attachment, attachAfresh, isPrivate, type Site } from './attachment.ts'
 import { folderIdentity } from './files.ts'
-import { PRIVATE_POOL_NAME } from './layout.ts'
+import { PRIVATE_POOL_NAME, shardDirectory } from './layout.ts'
 import type { AttachmentRecord, LogLocation } from './metadata.ts'
 
 export function isVolatile(medium: Medium): boolean {
@@ -44,6 +44,8 @@ export function joinOthers(site: Site, record: AttachmentRecord): Attachment {
 /** For the first opener after a crash: recovers, then changes pools if the options call for it. */
 export function recover(site: Site, record: AttachmentRecord): Attachment {
   const { directory, settings } = site
+  // A manifest may have been renamed and not synced, and recovery frees the log that it covers.
+  for (const shard of record.logIds.keys()) native.syncDirectory(shardDirectory(directory, shard))
   const attachment = (reopenPool(site, record) ?? salvagePool(site, record)).openLogs().record()
   if (settings.readOnly) return attachment
   const isTooWeak =
