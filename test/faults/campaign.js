@@ -34,7 +34,8 @@ export class Campaign {
   /**
    * Checks `images` power cuts.
    * After each of `reruns` more, kills and power cuts in turn, the store recovers and writes on,
-   * and that run is crashed too. `isWanted` picks the moments to crash at.
+   * and that run is crashed too. `isWanted` picks the moments to crash at, and `inReruns` holds
+   * another plan for those runs.
    */
   async run({ steps, ...plan }) {
     const simulator = this.#simulator
@@ -151,9 +152,9 @@ export class Campaign {
         return this.#work(db, model, this.#random.between(1, 12))
       }),
     )
-    const images = plan.imagesPerRerun ?? Math.ceil(2 * Math.sqrt(plan.images))
+    const images = Math.ceil(2 * Math.sqrt(plan.images))
     const reruns = crashes.length + 1 < MAX_CRASHES_IN_A_ROW && this.#random.chance(0.3) ? 1 : 0
-    await this.#crashAllThrough(start, events, model, { images, reruns }, crashes)
+    await this.#crashAllThrough(start, events, model, { images, reruns, ...plan.inReruns }, crashes)
   }
 }
 

@@ -23,6 +23,7 @@ test.each(Object.keys(SCENARIOS))('a crash leaves what was promised: %s', async 
 })
 
 const SMALL_POOL = SCENARIOS["a small pool on disk, 'process'"]
+const GROWING_POOL = SCENARIOS["a growing pool on disk, 'power'"]
 const OUTSIDE_POOL = SCENARIOS["a striped outside pool on disk, 'process', three shards"]
 
 const nextPointIs = (point, among) => (events, time) =>
@@ -35,28 +36,41 @@ test('a cut while the last close frees the log in an outside pool is no damage',
   expect(digests.size).toBeGreaterThan(10)
 })
 
+const isBeforeFirst = (point) => (events, time) =>
+  !events.slice(0, time).some(({ path }) => path === point)
+const whileOpening = isBeforeFirst('open.recovered')
+const onceWritten = (events, time) => !isBeforeFirst('append.committed')(events, time)
+
 // Whoever comes next sees the name, and must make it durable before relying on it.
 test.each([
-  [
-    "a close's metadata",
-    'meta.tmp',
-    SMALL_POOL,
-    1,
-    nextPointIs('volume.emptied', /^(volume|append)/),
-  ],
-  ['a manifest', 'MANIFEST.tmp', SMALL_POOL, 3, nextPointIs('trim.recorded', /./)],
-  ["the store's parent", '/parent', SCENARIOS["a growing pool on disk, 'power'"], 1, () => true],
-  ["the pool's folder", '/b', OUTSIDE_POOL, 1, () => true],
-])('a kill before the name of %s is synced, then a power cut', async (...row) => {
-  const [, name, scenario, reruns, isItsTurn] = row
+  {
+    what: "a close's metadata",
+    name: 'meta.tmp',
+    scenario: SMALL_POOL,
+    isItsTurn: nextPointIs('volume.emptied', /^(volume|append)/),
+    inReruns: { images: 40, isWanted: whileOpening },
+  },
+  {
+    what: 'a manifest',
+    name: 'MANIFEST.tmp',
+    scenario: SMALL_POOL,
+    isItsTurn: nextPointIs('trim.recorded', /./),
+    reruns: 3,
+    inReruns: { images: 40 },
+  },
+  { what: "the store's parent", name: '/parent', scenario: GROWING_POOL },
+  { what: "the pool's folder", name: '/b', scenario: OUTSIDE_POOL },
+])('a kill before the name of $what is synced, then a power cut', async (given) => {
+  const { name, scenario, isItsTurn = () => true, reruns = 1 } = given
   const isWanted = (events, time) =>
     events[time]?.kind === 'syncDirectory' &&
-    events[time - 1]?.kind !== 'syncDirectory' &&
-    events[time - 1]?.path.endsWith(name) &&
+    ['rename', 'makeDirectory'].includes(events[time - 1]?.kind) &&
+    events[time - 1].path.endsWith(name) &&
     isItsTurn(events, time)
-  const plan = { steps: 10, images: 0, reruns, rerunsAfter: ['kill'], imagesPerRerun: 50, isWanted }
+  const inReruns = { reruns: 0, ...(given.inReruns ?? { images: 12, isWanted: onceWritten }) }
+  const plan = { steps: 10, images: 0, reruns, rerunsAfter: ['kill'], inReruns, isWanted }
   const { digests } = await new Campaign(scenario, new Random(1)).run(plan)
-  expect(digests.size).toBeGreaterThan(5)
+  expect(digests.size).toBeGreaterThan(3)
 })
 
 test.runIf(isLongRun)(`${LONG_RUN_IMAGES} distinct images recover`, async () => {

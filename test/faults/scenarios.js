@@ -94,4 +94,9 @@ export const SCENARIOS = {
       { shards: 2, pool: { path: `${memory}/pool`, size: 8 * SMALL_POOL_BYTES, emulate: true } },
     ],
   },
+  'an emulated pool on disk, which a restart makes void': {
+    ...growingPool,
+    medium: 'emulated',
+    place: ({ disk }) => [`${disk}/store`, { memtableSize: 160 * 1024, pool: { emulate: true } }],
+  },
 }

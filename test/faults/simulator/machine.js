@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import { FileNode, FolderNode } from './nodes.js'
+import { afterReboot } from './reboot.js'
 
 /** The shares of its unsynced changes that a file or a folder may keep. Near misses find most. */
 const SHARES = [0, 0, 0.1, 0.5, 0.5, 0.9, 0.99, 1, 1]
@@ -50,7 +51,7 @@ export class Machine {
       return share % 1 === 0 ? () => share === 1 : () => random.chance(share)
     }
     const image = this.#image({ pick: (items) => random.pick(items), newChance })
-    return image.filter(({ path }) => !path.startsWith('memory/'))
+    return image.filter(({ path }) => !path.startsWith('memory/')).map(afterReboot)
   }
 
   /** Killing a process loses nothing, and makes nothing durable. */

@@ -8,6 +8,8 @@ process.env.PMKV_ADDON = fileURLToPath(
   new URL('../../../build/Release/pmkv_testing.node', import.meta.url),
 )
 
+export const addon = createRequire(import.meta.url)(process.env.PMKV_ADDON)
+
 /**
  * Controls the fault seam of this whole process.
  *
@@ -19,7 +21,7 @@ process.env.PMKV_ADDON = fileURLToPath(
  * - `startRecording(folder)`, `eventCount()`, `stopRecording()`: see test/faults/simulator.
  * - `matchedCalls()`, `failedCalls()`, `stopFailing()`: for `failCalls`.
  */
-export const { probe } = createRequire(import.meta.url)(process.env.PMKV_ADDON)
+export const { probe } = addon
 
 /**
  * Fails file calls until `probe.stopFailing()`. `pattern` picks among descriptions such as
