@@ -145,7 +145,7 @@ export class Campaign {
     const { crash } = crashes.at(-1)
     simulator.restore(crash === 'kill' ? machine.afterKill() : machine.afterPowerCut(this.#random))
     const start = crash === 'kill' ? machine.restarted() : simulator.boot()
-    const model = earlierModel.continuedFrom(time)
+    const model = earlierModel.continuedFrom(crash, time)
     const events = await simulator.record(() =>
       this.#session(model, (db) => {
         model.resume(db, crash, 0)

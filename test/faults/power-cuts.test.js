@@ -76,13 +76,19 @@ test.each([
 test.runIf(isLongRun)(`${LONG_RUN_IMAGES} distinct images recover`, async () => {
   const seed = testSeed()
   const digests = new Set()
+  const failures = []
   const scenarios = Object.values(SCENARIOS)
-  for (let round = 0; digests.size < LONG_RUN_IMAGES; round++) {
+  for (let round = 0; digests.size < LONG_RUN_IMAGES && failures.length < 10; round++) {
     const scenario = scenarios[round % scenarios.length]
     const campaign = new Campaign(scenario, new Random(seed + round))
     const images = scenario.isCheap ? 3000 : 400
-    await campaign.run({ steps: 40, images, reruns: Math.ceil(images / 150) })
+    // One failure does not end so long a run: the others are worth knowing too.
+    await campaign.run({ steps: 40, images, reruns: Math.ceil(images / 150) }).catch((error) => {
+      failures.push(`Workload ${round}: ${error.message}`)
+      console.error(failures.at(-1))
+    })
     for (const digest of campaign.digests) digests.add(digest)
     console.log(`${digests.size} distinct images after ${round + 1} workloads from seed ${seed}`)
   }
+  expect(failures).toEqual([])
 })

@@ -52,8 +52,8 @@ export class History {
     return begun.slice(begun.findLastIndex(({ promisedAt }) => promisedAt[crash] <= time))
   }
 
-  /** The history that the next run starts with, at its time 0, after a crash at `time`. */
-  continuedFrom(time) {
+  /** The history that the next run starts with, at its time 0, after such a crash at `time`. */
+  continuedFrom(crash, time) {
     const rebased = (promisedAt) => (promisedAt <= time ? 0 : NEVER)
     return new History(
       this.allowed('power cut', time).map(({ contents, signature, promisedAt }) => ({
@@ -62,7 +62,8 @@ export class History {
         begunAt: 0,
         goneAt: NEVER,
         promisedAt: {
-          kill: rebased(promisedAt.kill),
+          // What a power cut may have taken, a later kill cannot bring back.
+          kill: rebased(promisedAt[crash]),
           'power cut': rebased(promisedAt['power cut']),
         },
       })),

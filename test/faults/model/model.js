@@ -29,8 +29,8 @@ export class Model {
     this.#now = now
   }
 
-  continuedFrom(time) {
-    const histories = this.histories.map((history) => history.continuedFrom(time))
+  continuedFrom(crash, time) {
+    const histories = this.histories.map((history) => history.continuedFrom(crash, time))
     return new Model(histories.length, this.#now, histories)
   }
 
