@@ -22,9 +22,14 @@ size_t RangeLock::arenaBytesFor(Shape shape) {
   return sizeBytes;
 }
 
-uint32_t RangeLock::follow(std::atomic<uint32_t>& link, size_t nodeBytes) {
-  uint32_t node = link.load();
-  if (node != kNoNode) return node;
+inline uint32_t RangeLock::follow(std::atomic<uint32_t>& link, size_t nodeBytes) {
+  const uint32_t node = link.load();
+  return node != kNoNode ? node : grow(link, nodeBytes);
+}
+
+// Out of line, so that a walk is nothing but loads.
+[[gnu::noinline]] uint32_t RangeLock::grow(std::atomic<uint32_t>& link, size_t nodeBytes) {
+  uint32_t node = kNoNode;
   const uint32_t fresh = arena_.allocate(nodeBytes);
   // The loser of this race leaves its node unused until the arena is reset.
   return link.compare_exchange_strong(node, fresh) ? fresh : node;

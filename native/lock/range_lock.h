@@ -37,6 +37,7 @@ class RangeLock {
   static constexpr uint64_t kFanOut = 1 << kBitsPerLevel;
 
   uint32_t follow(std::atomic<uint32_t>& link, size_t nodeBytes);
+  uint32_t grow(std::atomic<uint32_t>& link, size_t nodeBytes);
 
   NodeArena arena_;
   std::atomic<uint32_t>& root_;
