@@ -14,6 +14,11 @@ probe.omit('background threads')
 
 const options = { durability: 'process', memtableSize: 128 * 1024, pool: { size: 160 * 1024 } }
 
+const delegating = {
+  options: { ...options, pool: { ...options.pool, delegation: 'always' } },
+  writesLarge: true,
+}
+
 // Whether a teller passes each point often, and what must be going on for it to get there.
 const points = {
   'append.reserved': { often: true },
@@ -21,6 +26,8 @@ const points = {
   'append.filled': { often: true },
   'append.committed': { often: true },
   'append.posted': { needs: 'blind writes', writesBlind: true },
+  'append.delegated': delegating,
+  'delegate.taken': delegating,
   'block.taken': { often: true },
   'block.recorded': { often: true },
   'block.disowned': { often: true },
@@ -49,7 +56,9 @@ test('every named point of the store is in the list', () => {
     })
     .join()
   const named = new Set(Array.from(source.matchAll(/\breach\("([^"]+)"\)/g), (match) => match[1]))
-  expect([...named].sort()).toEqual(Object.keys(points).sort())
+  // Those of shared files have their kills in test/file.
+  const ofStores = [...named].filter((point) => !/^file\.|\.files$/.test(point))
+  expect(ofStores.sort()).toEqual(Object.keys(points).sort())
 })
 
 function hireDoomed(branch, point, arrival, more = {}) {

@@ -15,6 +15,7 @@ assert.ok(count >= receipts.get(teller), 'an acknowledged transfer was lost')
 report('open')
 while (!settings.closes || count < 100) {
   if (settings.writesBlind) db.putSync(['note', teller], count)
+  if (settings.writesLarge) db.putSync(['scan', teller], Buffer.alloc(100_000))
   const work = (tx) => transfer(tx, teller, random)
   const made = random.chance(0.5) ? db.transactionSync(work) : await db.transaction(work)
   assert.equal(made, ++count, 'a transfer was lost or made twice')
