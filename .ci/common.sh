@@ -6,6 +6,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 # The addon is built in several folders. Through ccache they share their objects.
 export PATH=/usr/lib/ccache:$PATH CCACHE_NOHASHDIR=1
 export NO_COLOR=1
+# The same commit gets the same random tests. Runs outside CI explore new seeds.
+export PMKV_SEED=${PMKV_SEED:-1}
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
