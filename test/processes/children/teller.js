@@ -1,5 +1,6 @@
 // Transfers money until it is killed, and fails if it ever sees the books out of order.
 import assert from 'node:assert/strict'
+import { getPriority, setPriority } from 'node:os'
 import { open } from 'pmkv'
 import { Random } from '../../support/random.js'
 import { TOTAL, totalOf, transfer, transfersBy } from '../bank.js'
@@ -13,6 +14,8 @@ const db = open(settings.folder, settings.options)
 let count = transfersBy(db, teller)
 assert.ok(count >= receipts.get(teller), 'an acknowledged transfer was lost')
 report('open')
+// Tellers that run flat out would otherwise make each newcomer's start the bulk of the test.
+setPriority(Math.min(getPriority() + 6, 19))
 while (!settings.closes || count < 100) {
   if (settings.writesBlind) db.putSync(['note', teller], count)
   if (settings.writesLarge) db.putSync(['scan', teller], Buffer.alloc(100_000))
