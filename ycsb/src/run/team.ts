@@ -45,14 +45,17 @@ export class Team {
     if (count !== recordCount) throw new Error(`a scan found ${count} of ${recordCount} records`)
   }
 
-  /** Runs the workload unmeasured, then plans enough requests for `seconds` at the rate seen. */
+  /** Runs the workload unmeasured, and plans enough requests for `seconds` at the rate seen. */
   async warmUp(seconds: number, limits: Limits = {}): Promise<void> {
     // Each process compiles its own code, and needs the same CPU time for it however many there are.
     const crowding = Math.ceil(this.#members.length / availableParallelism())
     const warm = async (): Promise<Summary> =>
       checked(await this.measure('run', { ...limits, seconds: WARM_UP_STEP_SECONDS * crowding }))
     await warm()
-    await this.plan('run', (await warm()).operationsPerSecond * seconds * 1.5)
+    const { operationsPerSecond } = await warm()
+    await this.plan('run', operationsPerSecond * (seconds + WARM_UP_STEP_SECONDS * crowding) * 1.5)
+    // The plan leaves garbage collection and a grown heap behind, for whoever allocates next.
+    await warm()
   }
 
   async plan(phase: Phase, count: number): Promise<void> {
