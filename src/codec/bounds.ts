@@ -2,7 +2,7 @@ import { PmkvError } from '../errors.ts'
 import { ByteWriter } from './byte-writer.ts'
 import { compareKeys } from './bytes.ts'
 import { decodeKey } from './key-decoder.ts'
-import { encodeKey } from './key-encoder.ts'
+import { encodeFamilyKey } from './key-encoder.ts'
 import { AFTER_ALL, BYTES, type Key, STRING, TUPLE } from './key-format.ts'
 import { describeType } from './text.ts'
 
@@ -79,8 +79,7 @@ function encodeBound(family: Uint8Array, key: unknown, suffix?: number): Buffer 
   const writer = idleWriter ?? new ByteWriter()
   idleWriter = undefined
   writer.length = 0
-  writer.append(family)
-  encodeKey(key, writer)
+  encodeFamilyKey(family, key, writer)
   idleWriter = writer
   return copyWith(writer.bytes, writer.length, suffix)
 }

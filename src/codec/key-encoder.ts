@@ -25,6 +25,21 @@ export function encodeKey(key: unknown, out: ByteWriter): void {
   else appendElement(key, out, 0, out.length + 1 + MAX_KEY_BYTES)
 }
 
+/** Appends a family's prefix and a key. The usual pair takes a shorter way. */
+export function encodeFamilyKey(family: Uint8Array, key: unknown, out: ByteWriter): void {
+  if (typeof key === 'string' && family.length === 1) {
+    out.reserve(2)
+    const { bytes, length: start } = out
+    bytes[start] = family[0]
+    bytes[start + 1] = STRING
+    out.length = start + 2
+    if (appendShortAscii(key, out)) return
+    out.length = start
+  }
+  out.append(family)
+  encodeKey(key, out)
+}
+
 /**
  * `limit` is the offset that the key may reach. Escapes do not count towards a key's size, so each
  * one moves the limit, and the new limit is returned.

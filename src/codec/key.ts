@@ -1,4 +1,4 @@
 export { decodeKey, tuplePrefixEnd } from './key-decoder.ts'
-export { encodeKey } from './key-encoder.ts'
+export { encodeFamilyKey, encodeKey } from './key-encoder.ts'
 export type { Key, KeyPart } from './key-format.ts'
 export { MAX_KEY_BYTES } from './limits.ts'

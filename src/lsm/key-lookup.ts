@@ -1,5 +1,5 @@
 import { ByteWriter } from '../codec/byte-writer.ts'
-import { encodeKey } from '../codec/key.ts'
+import { encodeFamilyKey } from '../codec/key.ts'
 import type { Lookup } from './cursor.ts'
 import { hashKey } from './hash.ts'
 
@@ -30,8 +30,7 @@ export function lookupBytes(key: Uint8Array): Lookup {
 
 function encodeInto(writer: ByteWriter, family: Uint8Array, key: unknown): Lookup {
   writer.length = 0
-  writer.append(family)
-  encodeKey(key, writer)
+  encodeFamilyKey(family, key, writer)
   return lookupOf(writer)
 }
 

@@ -1,6 +1,6 @@
 import { isEmptyRange } from '../codec/bounds.ts'
 import { ByteWriter } from '../codec/byte-writer.ts'
-import { encodeKey } from '../codec/key.ts'
+import { encodeFamilyKey } from '../codec/key.ts'
 import { batchTooLarge, MAX_BATCH_BYTES } from '../codec/limits.ts'
 import type { ValueCodec } from '../codec/value.ts'
 import type { NativeLog } from '../native/types.ts'
@@ -49,8 +49,8 @@ export class RecordWriter extends ByteWriter {
   ): void {
     const record = this.length
     try {
-      this.begin(family)
-      encodeKey(key, this)
+      this.begin()
+      encodeFamilyKey(family, key, this)
       this.endKey(expiresAtMs)
       codec.encode(value, this)
     } catch (error) {
@@ -63,8 +63,8 @@ export class RecordWriter extends ByteWriter {
   delete(family: Uint8Array, key: unknown): void {
     const record = this.length
     try {
-      this.begin(family)
-      encodeKey(key, this)
+      this.begin()
+      encodeFamilyKey(family, key, this)
     } catch (error) {
       this.length = record
       throw error
@@ -98,16 +98,16 @@ export class RecordWriter extends ByteWriter {
 
   private add(type: number, key: Uint8Array, value: Uint8Array, expiresAtMs: number): void {
     const record = this.length
-    this.begin(key)
+    this.begin()
+    this.append(key)
     this.endKey(expiresAtMs)
     this.append(value)
     this.finish(record, type)
   }
 
-  private begin(keyPrefix: Uint8Array): void {
+  private begin(): void {
     this.reserve(HEADER_BYTES)
     this.length += HEADER_BYTES
-    this.append(keyPrefix)
   }
 
   private endKey(expiresAtMs: number): void {
