@@ -43,9 +43,7 @@ function write(value: unknown, out: ByteWriter, at: number, limit: number, depth
   if (type === Object) return writeObject(value, out, at, limit, depth)
   if (type === Array && Array.isArray(value)) return writeArray(value, out, at, limit, depth)
   if (type === Date && value instanceof Date) return writeDate(value.getTime(), out.view, at)
-  if (type === Buffer && ArrayBuffer.isView(value)) {
-    return writeBinary(value as Buffer, out, at, limit)
-  }
+  if (type === Buffer && Buffer.isBuffer(value)) return writeBinary(value, out, at, limit)
   return DECLINED
 }
 

@@ -111,6 +111,10 @@ test.each([
   ['a Uint8Array', new Uint8Array(1)],
   ['a bigint', [1n]],
   ['an object that claims to be an array', { constructor: Array }],
+  [
+    'a view that claims to be a Buffer',
+    Object.assign(viewOf(Buffer.of(1)), { constructor: Buffer }),
+  ],
 ])('%s is left to the general path', (_, value) => {
   expect(tryEncodePlain(value, new ByteWriter(1024))).toBe(false)
 })
