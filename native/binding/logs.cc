@@ -141,6 +141,7 @@ Napi::Value openLog(const std::shared_ptr<OpenPool>& pool, Info info) {
   defineMethod(object, "appendAt", [open](Info info) {
     return open->append(toCount(info[0]), toCount(info[1]), toCount(info[2]));
   });
+  defineMethod(object, "drain", [open](Info) { open->log().drain(); });
   defineMethod(object, "read", [open](Info info) { return open->read(info); });
   defineMethod(object, "persist", [open](Info info) {
     open->log().persist(open->pool().session(), toCount(info[0]));

@@ -76,9 +76,9 @@ class Batch {
     }
     for (const HeldBlock& block : blocks) markClean(session_, block);
     cleaned_ += blocks.size();
-    session_.header().isDraining.store(
-        isFileVolume(session_.shared().volume(volume)) &&
-        session_.header().dirtyBlocks.load() > session_.buffer().watermarkBlocks() / 2);
+    session_.header().isDraining.store(isFileVolume(session_.shared().volume(volume)) &&
+                                       session_.header().dirtyBlocks.load() >
+                                           session_.buffer().watermarkBlocks() / 2);
     session_.header().counters.blocksFlushed.fetch_add(blocks.size());
     session_.header().counters.flushBatches.fetch_add(1);
   }

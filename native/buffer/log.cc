@@ -116,6 +116,13 @@ std::optional<Log::Extent> Log::append(std::span<const uint8_t> payload,
   });
 }
 
+void Log::drain() {
+  session_.run([&] {
+    sealIfRepaired(session_, volume_, location_);
+    awaitCommitted(session_, volume_, state_.reserved.load());
+  });
+}
+
 std::optional<Log::ReadResult> Log::read(uint64_t from, uint64_t until, std::span<uint8_t> target) {
   requirePosition(from, kMaxPosition);
   return session_.run([&]() -> std::optional<ReadResult> {

@@ -41,6 +41,9 @@ class Log {
   std::optional<Extent> append(std::span<const uint8_t> payload,
                                std::optional<uint64_t> expectedEnd = std::nullopt);
 
+  // Returns once every append that was under way is committed, or is gone for good.
+  void drain();
+
   // Copies the payloads of the committed entries that begin in [from, until), as far as they fit.
   // Returns nothing if `from` was trimmed.
   std::optional<ReadResult> read(uint64_t from, uint64_t until, std::span<uint8_t> target);

@@ -143,6 +143,9 @@ export interface NativeLog {
    */
   read(from: number, until: number, target: Uint8Array, offset: number): number
 
+  /** Blocks until every append that was under way is committed, or is gone for good. */
+  drain(): void
+
   /** Blocks until the pool's medium holds the log up to `position`. Processes share one sync. */
   persist(position: number): void
   persistAsync(position: number): Promise<void>

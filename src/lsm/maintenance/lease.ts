@@ -98,6 +98,8 @@ export class Lease {
       // Whoever follows a holder that dies now must sweep its unfinished files.
       this.log.board[CHANGE_STATE] = CHANGING
       yield
+      // A flush may have come in between, and settled.
+      this.log.board[CHANGE_STATE] = CHANGING
     }
     this.log.board[CHANGE_STATE] = SETTLED
   }
@@ -141,6 +143,8 @@ export class Lease {
   private finishLastChange(): void {
     const { directory } = this.config
     const { board, committed } = this.log
+    // The last holder's edit may still be waiting for an earlier writer.
+    if (board[CHANGE_STATE] === CHANGING) this.log.drain()
     // Until the first lease, only a crash can have left an edit, and later writes need not be read.
     const isFirst = board[CHANGE_STATE] === NEVER_LEASED && board[FIRST_SEEN_END] > 0
     const until = isFirst ? board[FIRST_SEEN_END] - 1 : committed[0]
