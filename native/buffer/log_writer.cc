@@ -60,8 +60,7 @@ void LogWriter::delegate(uint64_t position, std::span<const uint8_t> bytes,
 void LogWriter::write(uint64_t position, const void* source, size_t sizeBytes,
                       bool isFirstAfterSync, EntryChecksum* checksum) {
   const Delegation& delegation = session_.pool().delegation();
-  if (delegation.takes(CopyKind::kWrite, sizeBytes) && (!isFirstAfterSync || delegation.isForced()))
-      [[unlikely]] {
+  if (delegation.takes(sizeBytes) && (!isFirstAfterSync || delegation.isForced())) [[unlikely]] {
     return delegate(position, {static_cast<const uint8_t*>(source), sizeBytes}, checksum);
   }
   for (size_t done = 0; done < sizeBytes;) {

@@ -80,7 +80,7 @@ void readOrdinary(const File& file, uint64_t offset, std::span<uint8_t> target) 
 
 void readMerged(const FileVolume& volume, uint64_t offset, std::span<uint8_t> target) {
   Session& session = volume.session;
-  if (session.pool().delegation().takes(CopyKind::kRead, target.size())) {
+  if (session.pool().delegation().takes(target.size())) {
     return readThroughDelegates(volume, offset, target);
   }
   merge(volume, offset, target, [&](BlockKey key, size_t within, std::span<uint8_t> part) {

@@ -42,12 +42,7 @@ void CopyBatch::awaitDelegates() noexcept {
     while (!completion_.isDone() && placement.delegates->tryHelp()) {
     }
   }
-  const uint64_t startNs = monotonicNs();
   completion_.wait();
-  const uint64_t waitedNs = monotonicNs() - startNs;
-  for (const auto& placement : pool_.delegation().placements()) {
-    if (mayHelp(*placement.delegates)) placement.delegates->noteWait(waitedNs);
-  }
 }
 
 }  // namespace pmkv

@@ -9,6 +9,8 @@
 
 namespace pmkv {
 
+enum class CopyKind { kRead, kWrite };
+
 // The copies between the caller's memory and blocks that make up one read or write.
 //
 // Until `finish` the blocks must stay held and the memory alive, and no two copies may overlap.
@@ -19,7 +21,7 @@ class CopyBatch {
       : pool_(pool),
         kind_(kind),
         accessBytes_(accessBytes),
-        isDelegated_(pool.delegation().takes(kind, accessBytes)) {
+        isDelegated_(pool.delegation().takes(accessBytes)) {
     if (isDelegated_) pool.delegation().countAccess();
   }
   CopyBatch(const CopyBatch&) = delete;

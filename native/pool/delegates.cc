@@ -15,11 +15,6 @@ namespace {
 
 constexpr size_t kRingRequests = 128;
 constexpr uint32_t kParkMicroseconds = 60'000'000;
-// Far longer than a running delegate takes for one request.
-constexpr uint64_t kLongWaitNs = 100'000;
-// Such waits may take a hundredth of the time.
-constexpr uint64_t kRestFactor = 100;
-constexpr uint64_t kLongestRestNs = 1'000'000'000;
 
 // A large access can afford the wake-up that a small one cannot, so the spin shrinks as they grow.
 uint64_t spinNsAfter(uint64_t accessBytes) {
@@ -142,15 +137,6 @@ bool Delegates::tryHelp() {
 
 bool Delegates::isCallerLocal() const {
   return std::ranges::binary_search(processors_, currentProcessor());
-}
-
-bool Delegates::hasSpareProcessor() const {
-  return processors_.size() > 1 && monotonicNs() >= busyUntilNs_.load();
-}
-
-void Delegates::noteWait(uint64_t waitedNs) {
-  if (waitedNs < kLongWaitNs) return;
-  busyUntilNs_.store(monotonicNs() + std::min(kRestFactor * waitedNs, kLongestRestNs));
 }
 
 size_t Delegates::startedThreads() const {

@@ -26,10 +26,6 @@ class Delegates {
   bool tryHelp();
 
   bool isCallerLocal() const;
-  // Whether a delegate is likely to run beside a local caller. Not for a while after a long wait.
-  bool hasSpareProcessor() const;
-  // From a local caller that had taken over all the requests that it could.
-  void noteWait(uint64_t waitedNs);
   size_t startedThreads() const;
 
  private:
@@ -40,7 +36,6 @@ class Delegates {
   const std::optional<int> node_;
   const Processors processors_;
   std::vector<std::unique_ptr<Delegate>> delegates_;
-  std::atomic<uint64_t> busyUntilNs_ = 0;
 };
 
 }  // namespace pmkv

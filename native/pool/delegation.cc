@@ -11,13 +11,10 @@ namespace {
 
 // Optane's unit of access, below which OdinFS never delegates.
 constexpr uint64_t kForcedFromBytes = 256;
-// On the caller's own node, by `npm run bench:papers`. A read never pays there: its bytes would end
-// up in the wrong processor's cache.
-constexpr uint64_t kWritePaysFromBytes = 1024 * 1024;
 
-uint64_t smallestBytesFor(DelegationMode mode) {
-  if (mode == DelegationMode::kNever) return UINT64_MAX;
-  return mode == DelegationMode::kAlways ? kForcedFromBytes : kStripeBytes + 1;
+uint64_t smallestBytesFor(DelegationMode mode, bool isPersistentMemory) {
+  if (mode == DelegationMode::kAlways) return kForcedFromBytes;
+  return mode == DelegationMode::kAuto && isPersistentMemory ? kStripeBytes + 1 : UINT64_MAX;
 }
 
 }  // namespace
@@ -38,8 +35,7 @@ Delegation::Delegation(DelegationOptions options, std::span<const File> files,
                        bool isPersistentMemory)
     : options_(std::move(options)),
       files_(files),
-      isPersistentMemory_(isPersistentMemory),
-      smallestBytes_(smallestBytesFor(options_.mode)) {}
+      smallestBytes_(smallestBytesFor(options_.mode, isPersistentMemory)) {}
 
 const std::deque<Delegation::Placement>& Delegation::placements() const {
   std::call_once(isPlaced_, [&] {
@@ -59,13 +55,9 @@ const std::deque<Delegation::Placement>& Delegation::placements() const {
   return placements_;
 }
 
-bool Delegation::pays(CopyKind kind, uint64_t accessBytes) const {
-  const bool isLargeWrite = kind == CopyKind::kWrite && accessBytes >= kWritePaysFromBytes;
-  if (!isLargeWrite && !isPersistentMemory_) return false;
-  return std::ranges::any_of(placements(), [&](const Placement& placement) {
-    // OdinFS measured remote persistent memory at half the bandwidth or less.
-    if (!placement.delegates->isCallerLocal()) return true;
-    return isLargeWrite && placement.delegates->hasSpareProcessor();
+bool Delegation::hasRemoteFile() const {
+  return std::ranges::any_of(placements(), [](const Placement& placement) {
+    return placement.node && !placement.delegates->isCallerLocal();
   });
 }
 

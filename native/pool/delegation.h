@@ -11,8 +11,6 @@
 
 namespace pmkv {
 
-enum class CopyKind { kRead, kWrite };
-
 // Where the files of one opening of a pool are, and which of its accesses go to delegates.
 class Delegation {
  public:
@@ -29,9 +27,11 @@ class Delegation {
   Delegation(DelegationOptions options, std::span<const File> files, bool isPersistentMemory);
 
   bool isForced() const { return options_.mode == DelegationMode::kAlways; }
-  // Whether to delegate a read or write of this size.
-  bool takes(CopyKind kind, uint64_t accessBytes) const {
-    return accessBytes >= smallestBytes_ && (isForced() || pays(kind, accessBytes));
+  // Whether to delegate a read or write of this size. It pays for remote persistent memory, which
+  // OdinFS measured at half the bandwidth or less. `npm run bench:papers` shows no gain on one
+  // node.
+  bool takes(uint64_t accessBytes) const {
+    return accessBytes >= smallestBytes_ && (isForced() || hasRemoteFile());
   }
 
   // One for each file.
@@ -42,11 +42,10 @@ class Delegation {
   uint64_t accesses() const { return accesses_.load(); }
 
  private:
-  bool pays(CopyKind kind, uint64_t accessBytes) const;
+  bool hasRemoteFile() const;
 
   const DelegationOptions options_;
   const std::span<const File> files_;
-  const bool isPersistentMemory_;
   const uint64_t smallestBytes_;
   // Sysfs is read at the first large access, which most openings never make.
   mutable std::once_flag isPlaced_;

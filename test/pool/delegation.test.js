@@ -21,9 +21,7 @@ const processorCount = processorsOf('/proc/self').length
 
 test.each([
   ['never', 2 * MiB, 0],
-  ['auto', 4 * KiB, 0],
-  ['auto', 64 * KiB, 0],
-  ['auto', 2 * MiB, processorCount > 1 ? 1 : 0],
+  ['auto', 2 * MiB, 0],
   ['always', 200, 0],
   ['always', 256, 1],
   ['always', 2 * MiB, 1],
@@ -47,7 +45,7 @@ test('entries of any size come back whole, through a pool of any size', () => {
     fc.integer({ min: 1, max: source.length - 8 }),
   )
   const options = fc.record({
-    delegation: fc.constantFrom('always', 'auto'),
+    delegation: fc.constantFrom('always', 'always', 'never'),
     emulate: fc.boolean(),
     sizeBytes: fc.constantFrom(64 * KiB, 300 * KiB, 4 * MiB),
   })

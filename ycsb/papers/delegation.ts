@@ -1,4 +1,4 @@
-// OdinFS's delegation, off, forced and opportunistic. Nothing here leaves the pool.
+// OdinFS's delegation, off and forced. Nothing here leaves the pool.
 import { join } from 'node:path'
 import {
   type Experiment,
@@ -14,7 +14,7 @@ import { native } from './internals.ts'
 import { callsPerSecond } from './timing.ts'
 import { closing, POOL_BYTES, pooled } from './writers.ts'
 
-const MODES = { never: 'never', always: 'always', auto: 'auto' } as const
+const MODES = { never: 'never', always: 'always' } as const
 const SIZES = named([256, 4 * KIB, 32 * KIB, 256 * KIB, MIB, 2 * MIB], sizeName)
 const USED_BYTES = POOL_BYTES / 2
 
@@ -82,8 +82,8 @@ function delegated(accesses: string, subject: Subject): Experiment {
     const figures = await medians(context, turns)
     yield { title: `Microseconds for ${accesses}, by pool.delegation, emulated PM`, figures }
     yield {
-      name: 'auto against never, 2 MiB',
-      ratio: figures.never['2 MiB'] / figures.auto['2 MiB'],
+      name: 'always against never, 2 MiB',
+      ratio: figures.never['2 MiB'] / figures.always['2 MiB'],
     }
   }
 }

@@ -1,7 +1,10 @@
 // Many callers share the delegates, which the tests' sanitizers watch from both sides.
+#include <filesystem>
+#include <fstream>
 #include <vector>
 
 #include "buffer/log.h"
+#include "platform/probe.h"
 #include "pool/copy_batch.h"
 #include "pool/request_ring.h"
 #include "scenario.h"
@@ -52,11 +55,35 @@ const Scenario kRing("delegation: a ring hands over each request once, in order"
   CHECK(sum == count * (count + 1) && !ring.tryPop());
 });
 
+// While it lives, every pool is on persistent memory.
+struct PretendedMemory final : Probe {
+  PretendedMemory() { probe = this; }
+  ~PretendedMemory() override { probe = nullptr; }
+  bool pretendsPersistentMemory(std::string_view) override { return true; }
+};
+
+// A processor to each node, so that every caller has a remote file.
+void describeTwoNodes(const ScratchFolder& folder, DelegationOptions& options) {
+  const std::string nodes = folder.path() + "/devices/system/node";
+  const Processors processors = allowedProcessors();
+  for (const int node : {0, 1}) {
+    const std::string path = nodes + "/node" + std::to_string(node);
+    std::filesystem::create_directories(path);
+    std::ofstream(path + "/cpulist") << processors[node % processors.size()];
+  }
+  std::ofstream(nodes + "/online") << "0-1";
+  options.sysfsPath = folder.path();
+  options.nodes = {0, 1, 0};
+}
+
 // Together the callers post more requests than a ring holds.
 void copyBackAndForth(DelegationMode mode) {
   constexpr uint32_t kBlocksEach = 96;
   const ScratchFolder folder;
-  const PoolOptions options = stripedPool(folder, kCallers * kBlocksEach, mode);
+  PretendedMemory pretence;
+  PoolOptions options = stripedPool(folder, kCallers * kBlocksEach, mode);
+  options.emulate = false;
+  if (mode == DelegationMode::kAuto) describeTwoNodes(folder, options.delegation);
   const Pool pool(PoolFiles::open(options, true), options.delegation);
   inThreads(kCallers, [&](uint32_t caller) {
     auto random = randomStream(caller);
