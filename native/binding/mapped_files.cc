@@ -1,5 +1,6 @@
 // V8 counts every new ArrayBuffer over a file as memory, and runs a full collection for each 64 MiB
 // of them. So a thread keeps its buffers, as windows, and maps one file after another into them.
+// Subtracting them from V8's count instead can take it below zero, which is fatal from Node 24 on.
 #include <bit>
 #include <map>
 #include <vector>
@@ -39,25 +40,16 @@ class Windows {
     spareByCapacity_[entry.window->capacityBytes()].push_back(&entry);
   }
 
-  // V8 subtracts the buffers again when the thread ends, and its total must not go below zero.
-  void restoreAccount(Napi::Env env) const {
-    int64_t total = 0;
-    napi_adjust_external_memory(env, discountedBytes_, &total);
-  }
-
  private:
   Entry& create(Napi::Env env, size_t capacityBytes) {
     const auto window = std::make_shared<Window>(capacityBytes);
     const auto buffer = viewOf(env, window->data(), capacityBytes, window);
-    Napi::MemoryManagement::AdjustExternalMemory(env, -static_cast<int64_t>(capacityBytes));
-    discountedBytes_ += static_cast<int64_t>(capacityBytes);
     entries_.push_back(std::make_unique<Entry>(Entry{window, Napi::Persistent(buffer)}));
     return *entries_.back();
   }
 
   std::vector<std::unique_ptr<Entry>> entries_;
   std::map<size_t, std::vector<Entry*>> spareByCapacity_;
-  int64_t discountedBytes_ = 0;
 };
 
 class Release final : public Napi::AsyncWorker {
@@ -103,7 +95,6 @@ Napi::Value mapFile(const std::shared_ptr<Windows>& windows, const Napi::Callbac
 
 void exportMappedFiles(Napi::Object exports) {
   const auto windows = std::make_shared<Windows>();
-  exports.Env().AddCleanupHook([windows, env = exports.Env()] { windows->restoreAccount(env); });
   defineMethod(exports, "mapFile",
                [windows](const Napi::CallbackInfo& info) { return mapFile(windows, info); });
 }
