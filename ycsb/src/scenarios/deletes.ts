@@ -53,19 +53,21 @@ export async function* rangeDelete(context: Context): AsyncGenerator<Figure> {
     // A narrow range warms the code, and gives the typical put to compare with.
     const narrow = Array.from({ length: 5000 }, () => timeWrites(db, 'user1234'))
     assert(db.has(hashedKey(recordCount - 1)))
-    const [, deleteUs] = timeWrites(db, 'user')
-    times.push([...columnMedians(narrow), deleteUs])
+    const wide = timeWrites(db, 'user')
+    times.push([...columnMedians(narrow), ...wide])
     assert.deepEqual([...db.keys()], [])
     await db.compact()
     leftBytes = Math.max(leftBytes, allocatedBytes(folder))
     await db.close()
     removeFolder(folder)
   }
-  const [putUs, narrowUs, deleteUs] = columnMedians(times)
+  const [putUs, narrowUs, singlePutUs, deleteUs] = columnMedians(times)
   yield { name: 'one put and a read', value: putUs, unit: 'µs' }
   yield { name: 'deleting a narrow range and a read', value: narrowUs / putUs, unit: '× that' }
   const name = `deleting ${recordCount} keys and a read`
   yield { name, value: deleteUs / putUs, unit: '× that', atMost: 3 }
+  // The wide delete can run only once, so it lacks the warm caches of the repeated put above.
+  yield { name: '  against the one put before it', value: deleteUs / singlePutUs, unit: '×' }
   const loadedBytes = allocatedBytes(job.folder)
   yield { name: 'size before', value: loadedBytes / MIB, unit: 'MiB' }
   yield {
