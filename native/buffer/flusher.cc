@@ -23,6 +23,16 @@ void keepWorse(std::optional<Error>& kept, const Error& error) {
 class Batch {
  public:
   explicit Batch(Session& session) : session_(session) {}
+  Batch(const Batch&) = delete;
+  // A flush that is cut short must not unlock blocks that say they are being flushed: a writer
+  // would wait for them, and a sync would pass over them. The repair queues them again.
+  ~Batch() {
+    if (blocks_.empty()) return;
+    session_.requestRepair();
+    for (const HeldBlock& block : blocks_) {
+      if (block.status() == BlockStatus::kFlushing) block.state().status.store(BlockStatus::kDirty);
+    }
+  }
 
   size_t size() const { return blocks_.size(); }
   size_t cleaned() const { return cleaned_; }

@@ -1,4 +1,6 @@
 // Runs every scenario, or those whose names contain the argument.
+#include <unistd.h>
+
 #include <cstdio>
 #include <cstdlib>
 #include <filesystem>
@@ -55,12 +57,15 @@ ScratchFolder::~ScratchFolder() {
 }  // namespace pmkv::test
 
 int main(int argumentCount, char** arguments) {
+  constexpr uint32_t kScenarioSeconds = 120;
   std::printf("PMKV_SEED=%llu\n", static_cast<unsigned long long>(pmkv::test::seed()));
   int passed = 0;
   for (const auto& [name, run] : pmkv::test::scenarios()) {
     if (argumentCount > 1 && name.find(arguments[1]) == std::string::npos) continue;
     std::printf("%s\n", name.c_str());
     std::fflush(stdout);
+    // A deadlock must fail the run.
+    ::alarm(pmkv::test::scaled(kScenarioSeconds));
     run();
     ++passed;
   }

@@ -2,6 +2,7 @@
 #include <cstring>
 #include <vector>
 
+#include "buffer/flusher.h"
 #include "buffer/log.h"
 #include "scenario.h"
 
@@ -95,6 +96,30 @@ const Scenario kOnDisk("the pipeline keeps every entry through repairs, on a dis
                        [] { runPipeline(false); });
 const Scenario kEmulated("the pipeline keeps every entry through repairs, on emulated PM",
                          [] { runPipeline(true); });
+
+const Scenario kInterrupted("an interrupted flush leaves its blocks dirty", [] {
+  const ScratchFolder folder;
+  BufferOptions options;
+  options.pool = {{folder.path() + "/pool"}, 12 * kBlockBytes, true, true, kLogs};
+  options.hasBackgroundThreads = false;
+  Buffer buffer(options);
+  Session session(buffer);
+  Log log(session, idOf(0), folder.path(), {});
+  log.append(std::vector<uint8_t>(kBlockBytes, 1));
+  bool wasInterrupted = false;
+  try {
+    const MutexGuard obstacle(log.state().fileLock, session);
+    session.requestRepair();
+    flushVolume(session, 0);
+  } catch (const Interrupted&) {
+    wasInterrupted = true;
+  }
+  CHECK(wasInterrupted);
+  // As another thread finds them that has yet to notice the repair.
+  for (const uint64_t number : {0, 1}) {
+    CHECK(findBlock(session, BlockKey(0, number), false)->status() == BlockStatus::kDirty);
+  }
+});
 
 }  // namespace
 }  // namespace pmkv::test
