@@ -6,6 +6,7 @@ import type { Job, Phase } from './session.ts'
 import type * as tasks from './session-tasks.ts'
 
 const WARM_UP_STEP_SECONDS = 0.25
+const PLAN_MARGIN = 2
 
 type Member = Child<typeof tasks>
 
@@ -52,8 +53,12 @@ export class Team {
     const warm = async (): Promise<Summary> =>
       checked(await this.measure('run', { ...limits, seconds: WARM_UP_STEP_SECONDS * crowding }))
     await warm()
-    const { operationsPerSecond } = await warm()
-    await this.plan('run', operationsPerSecond * (seconds + WARM_UP_STEP_SECONDS * crowding) * 1.5)
+    // Twice, because only planned requests show the rate that the plan has to last for.
+    for (const plannedSeconds of [0, seconds]) {
+      const { operationsPerSecond } = await warm()
+      const lastsSeconds = plannedSeconds + WARM_UP_STEP_SECONDS * crowding
+      await this.plan('run', operationsPerSecond * lastsSeconds * PLAN_MARGIN)
+    }
     // The plan leaves garbage collection and a grown heap behind, for whoever allocates next.
     await warm()
   }
