@@ -1,6 +1,7 @@
 #include "binding/call.h"
 #include "binding/exports.h"
 #include "platform/crc32c.h"
+#include "platform/mapping.h"
 #include "platform/system.h"
 
 namespace pmkv::binding {
@@ -22,6 +23,10 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     const auto bytes = slice(toBytes(info[0]), toCount(info[1]), toCount(info[2]));
     const uint32_t seed = info[3].IsUndefined() ? 0 : info[3].As<Napi::Number>().Uint32Value();
     return crc32c(bytes.data(), bytes.size(), seed);
+  });
+  defineMethod(exports, "preferHugePages", [](const Napi::CallbackInfo& info) {
+    const auto bytes = toBytes(info[0]);
+    preferHugePages(bytes.data(), bytes.size());
   });
   defineMethod(exports, "monotonicMs",
                [](const Napi::CallbackInfo&) { return static_cast<double>(monotonicNs()) / 1e6; });

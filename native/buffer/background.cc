@@ -15,8 +15,10 @@ namespace {
 
 // Leaves the sync time to finish within the promised second. More often would cost page faults:
 // each sync write-protects the pages that it wrote.
-constexpr uint32_t kSyncPeriodMicroseconds = 700'000;
-constexpr uint32_t kIdleMicroseconds = 5'000'000;
+constexpr uint64_t kSyncPeriodNs = 700'000'000;
+// Pools that fall due this close together share one wake-up.
+constexpr uint64_t kSyncSlackNs = 100'000'000;
+constexpr uint64_t kIdleNs = 5'000'000'000;
 constexpr uint32_t kRestAfterErrorMicroseconds = 20'000;
 
 bool flushStep(Session& session) {
@@ -31,7 +33,10 @@ bool reclaimStep(Session& session) { return reclaimBatch(session) != 0 || growPo
 bool syncStep(Session& session) {
   // The dead may hold blocks that no one is waiting for.
   session.checkForDead();
-  persistStragglers(session);
+  // So a pool is synced once a period, however many processes have it open.
+  const uint64_t durableAtNs = persistStragglers(session, kSyncPeriodNs - kSyncSlackNs);
+  Background::instance().repeatSyncerBy(durableAtNs + kSyncPeriodNs);
+  recordDurableEnds(session);
   tendFiles(session);
   return false;
 }
@@ -41,9 +46,9 @@ bool hasNotFailed(const Buffer& buffer) { return buffer.isHealthy(); }
 }  // namespace
 
 Background::Background()
-    : flusher_({"pmkv-flusher", kIdleMicroseconds, isFlushDue, flushStep}),
-      reclaimer_({"pmkv-reclaimer", kIdleMicroseconds, isReclaimDue, reclaimStep}),
-      syncer_({"pmkv-syncer", kSyncPeriodMicroseconds, hasNotFailed, syncStep}) {}
+    : flusher_({"pmkv-flusher", kIdleNs, isFlushDue, flushStep}),
+      reclaimer_({"pmkv-reclaimer", kIdleNs, isReclaimDue, reclaimStep}),
+      syncer_({"pmkv-syncer", kSyncPeriodNs, hasNotFailed, syncStep}) {}
 
 Background& Background::instance() {
   // Never destroyed: its threads may still run while the process exits, which is as safe as a kill.
@@ -83,15 +88,13 @@ void Background::Thread::wake() {
 
 void Background::Thread::run() {
   nameThisThread(duty_.name);
-  for (uint64_t spentMicroseconds = 0;;) {
-    if (spentMicroseconds < duty_.periodMicroseconds) {
-      futexWait(isWanted_, 0, duty_.periodMicroseconds - spentMicroseconds);
-    }
-    const uint64_t startNs = monotonicNs();
+  for (dueAtNs_ = monotonicNs() + duty_.periodNs;;) {
+    const uint64_t nowNs = monotonicNs();
+    if (nowNs < dueAtNs_) futexWait(isWanted_, 0, (dueAtNs_ - nowNs) / 1000);
+    dueAtNs_ = monotonicNs() + duty_.periodNs;
     do {
       isWanted_.store(0);
     } while (visitAll());
-    spentMicroseconds = (monotonicNs() - startNs) / 1000;
   }
 }
 

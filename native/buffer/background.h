@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
@@ -21,13 +22,15 @@ class Background {
 
   void wakeFlusher() { flusher_.wake(); }
   void wakeReclaimer() { reclaimer_.wake(); }
+  // For the syncer's own thread.
+  void repeatSyncerBy(uint64_t atNs) { syncer_.repeatBy(atNs); }
 
  private:
   class Thread {
    public:
     struct Duty {
       const char* name;
-      uint32_t periodMicroseconds;
+      uint64_t periodNs;
       bool (*isDue)(const Buffer&);
       // Returns whether it got anywhere.
       bool (*step)(Session&);
@@ -38,6 +41,7 @@ class Background {
     void serve(Buffer& buffer);
     void forget(Buffer& buffer);
     void wake();
+    void repeatBy(uint64_t atNs) { dueAtNs_ = std::min(dueAtNs_, atNs); }
 
    private:
     void run();
@@ -47,6 +51,7 @@ class Background {
 
     const Duty duty_;
     std::atomic<uint32_t> isWanted_ = 0;
+    uint64_t dueAtNs_ = 0;
     std::mutex mutex_;
     std::condition_variable hasLeft_;
     std::vector<Buffer*> buffers_;

@@ -16,8 +16,12 @@ void persistLog(Session& session, uint32_t volume, uint64_t position);
 // The same for any figure that syncs raise.
 void persistUntil(Session& session, const std::atomic<uint64_t>& synced, uint64_t goal);
 
-// Syncs what no writer has waited for, and notes in the pool how far each log is durable.
-void persistStragglers(Session& session);
+// Syncs what no writer has waited for, unless a sync by any process began within `recentNs`.
+// Returns the time before which every commit is now durable.
+uint64_t persistStragglers(Session& session, uint64_t recentNs);
+
+// Notes in the pool how far each log is durable.
+void recordDurableEnds(Session& session);
 
 // How far the pool's medium is known to hold the log.
 inline uint64_t durableEnd(const Pool& pool, const VolumeState& volume) {

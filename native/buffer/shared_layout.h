@@ -172,6 +172,8 @@ struct SharedHeader {
   Mutex volumeTableLock;
   Mutex growthLock;
   Mutex syncLock;
+  // When the last sync that succeeded began, on the monotonic clock.
+  std::atomic<uint64_t> syncBeganAtNs;
   // Held by a writer that keeps free blocks while it waits for more.
   Mutex gatherLock;
 

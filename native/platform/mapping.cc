@@ -58,6 +58,8 @@ Mapping::~Mapping() {
   ::munmap(data_, sizeBytes_);
 }
 
+void Mapping::forgetPages() const noexcept { ::madvise(data_, sizeBytes_, MADV_DONTNEED); }
+
 void Mapping::replaceWithZeros() noexcept {
   if (data_ == nullptr) return;
   // If this fails the file stays mapped until the destructor runs, which is safe too.
@@ -67,6 +69,13 @@ void Mapping::replaceWithZeros() noexcept {
 
 void prefaultForWriting(uint8_t* address, size_t sizeBytes) noexcept {
   ::madvise(address, sizeBytes, kPopulateWrite);
+}
+
+void preferHugePages(uint8_t* address, size_t sizeBytes) noexcept {
+  const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % kHugePageBytes;
+  if (sizeBytes < headBytes + kHugePageBytes) return;
+  const size_t wholeBytes = (sizeBytes - headBytes) / kHugePageBytes * kHugePageBytes;
+  ::madvise(address + headBytes, wholeBytes, MADV_HUGEPAGE);
 }
 
 }  // namespace pmkv

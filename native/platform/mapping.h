@@ -7,6 +7,8 @@
 
 namespace pmkv {
 
+inline constexpr size_t kHugePageBytes = 2 << 20;
+
 // A shared mapping of a file from its start. It may reach past the file's end, to grow into.
 class Mapping {
  public:
@@ -24,6 +26,9 @@ class Mapping {
   // Whether a cache write-back and a fence make a store durable, with no system call.
   bool isSynchronous() const { return isSynchronous_; }
 
+  // Empties this process's page tables. The content stays, and so does a page's need to be written.
+  void forgetPages() const noexcept;
+
   // Lets go of the file but keeps the addresses usable, as zeros, for views that outlive it.
   void replaceWithZeros() noexcept;
 
@@ -39,5 +44,8 @@ class Mapping {
 
 // Takes the write faults of a range in one call, which costs half as much as one by one.
 void prefaultForWriting(uint8_t* address, size_t sizeBytes) noexcept;
+
+// Asks for huge pages where they fit inside a range of ordinary memory.
+void preferHugePages(uint8_t* address, size_t sizeBytes) noexcept;
 
 }  // namespace pmkv

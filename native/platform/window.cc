@@ -5,17 +5,17 @@
 #include <cerrno>
 
 #include "platform/error.h"
+#include "platform/mapping.h"
 
 namespace pmkv {
 namespace {
 
-// The kernel maps a file with huge pages only at addresses that are aligned to them.
-constexpr size_t kHugePageBytes = 2 << 20;
 constexpr int kZeros = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
 
 }  // namespace
 
 Window::Window(size_t capacityBytes) : capacityBytes_(capacityBytes) {
+  // The kernel maps a file with huge pages only at addresses that are aligned to them.
   const size_t slackBytes = capacityBytes < kHugePageBytes ? 0 : kHugePageBytes;
   void* reserved = ::mmap(nullptr, capacityBytes + slackBytes, PROT_READ, kZeros, -1, 0);
   if (reserved == MAP_FAILED) throw Error::fromErrno(errno, "reserve", "address space");

@@ -52,6 +52,10 @@ void Pool::sync() const {
   for (const File& file : files_) file.sync();
 }
 
+void Pool::unmapPages() const {
+  for (const Mapping& mapping : mappings_) mapping.forgetPages();
+}
+
 void Pool::writeThroughFile(uint32_t block, size_t offset, const void* source,
                             size_t sizeBytes) const {
   files_[layout_.fileOf(block)].write(layout_.offsetOf(block) + offset, source, sizeBytes);

@@ -67,6 +67,9 @@ class Pool {
     if (usesCacheInstructions_) pmkv::fence();
   }
   void sync() const;
+  // Before a large sync. The kernel write-protects each mapped page that it writes, and interrupts
+  // every processor that runs this process to do so. This takes one such interrupt for them all.
+  void unmapPages() const;
 
   // Writes into a block through its file. After a sync the kernel write-protects the page, and
   // this call costs a tenth of the fault that a store would take.

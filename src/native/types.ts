@@ -8,6 +8,8 @@ export type DelegationMode = 'auto' | 'always' | 'never'
 export interface Binding {
   /** CRC32C of `bytes[start, end)`, continuing from `seed`. */
   crc32c(bytes: Uint8Array, start: number, end: number, seed?: number): number
+  /** Advice for a large buffer that is about to be filled, and then read at random. */
+  preferHugePages(bytes: Uint8Array): void
 
   // Every call that changes a folder is here, so that a test build can record it or fail it.
   /** Creates or empties a file that only its owner can read. */

@@ -1,4 +1,5 @@
 import { compareKeys, copyBytes, viewOf } from '../../codec/bytes.ts'
+import { native } from '../../native/binding.ts'
 import type { NativeLog } from '../../native/types.ts'
 import type { Found, Lookup } from '../cursor.ts'
 import { hashKey } from '../hash.ts'
@@ -176,6 +177,7 @@ export class Memtable {
     const bytes = Buffer.allocUnsafeSlow(
       neededBytes <= fullBytes ? Math.min(roomyBytes, fullBytes) : beyondBytes,
     )
+    native.preferHugePages(bytes)
     this.bytes.copy(bytes, 0, 0, this.length)
     this.bytes = bytes
     this.view = viewOf(bytes)
