@@ -1,14 +1,19 @@
 // V8 counts every new ArrayBuffer over a file as memory, and runs a full collection for each 64 MiB
-// of them. So a thread keeps its buffers, as windows, and maps one file after another into them.
+// of them. So a thread keeps a few large buffers, and maps one file after another into their parts.
 // Subtracting them from V8's count instead can take it below zero, which is fatal from Node 24 on.
+#include <algorithm>
 #include <bit>
+#include <list>
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "binding/call.h"
 #include "binding/exports.h"
 #include "platform/directory.h"
+#include "platform/mapping.h"
 #include "platform/window.h"
+#include "pool/pool_format.h"
 
 namespace pmkv::binding {
 namespace {
@@ -16,40 +21,66 @@ namespace {
 constexpr size_t kSmallestWindowBytes = 64 * 1024;
 // The most that a typed array can span in Node 20.
 constexpr uint64_t kLargestWindowBytes = 1ULL << 32;
+constexpr size_t kAreaGrowth = 8;
+// At half of its heap limit, V8 stops the thread for the whole collection.
+constexpr size_t kLargestGrownAreaBytes = 1 << 30;
 // From here on, freeing a deleted file's pages takes more than a millisecond.
 constexpr size_t kSlowToFreeBytes = 4 << 20;
 
 class Windows {
  public:
-  struct Entry {
-    std::shared_ptr<Window> window;
+  struct Area {
+    std::shared_ptr<AddressRange> range;
     Napi::Reference<Napi::ArrayBuffer> buffer;
+    size_t usedBytes = 0;
   };
 
-  Entry& take(Napi::Env env, size_t sizeBytes) {
-    const size_t capacityBytes = std::bit_ceil(std::max(sizeBytes, kSmallestWindowBytes));
+  struct Entry {
+    const Area* area;
+    size_t offset;
+    Window window;
+  };
+
+  Entry take(Napi::Env env, size_t sizeBytes) {
+    // Four sizes to each doubling: few enough to be used again.
+    const size_t stepBytes = std::max(std::bit_floor(sizeBytes) / 4, kSmallestWindowBytes);
+    const size_t capacityBytes = roundUp(std::max<size_t>(sizeBytes, 1), stepBytes);
     auto& spare = spareByCapacity_[capacityBytes];
-    if (spare.empty()) return create(env, capacityBytes);
-    Entry& entry = *spare.back();
+    if (spare.empty()) return cut(env, capacityBytes);
+    const Entry entry = spare.back();
     spare.pop_back();
     return entry;
   }
 
-  void giveBack(Entry& entry) {
-    entry.window->clear();
-    spareByCapacity_[entry.window->capacityBytes()].push_back(&entry);
+  void giveBack(const Entry& entry) {
+    entry.window.clear();
+    spareByCapacity_[entry.window.capacityBytes()].push_back(entry);
   }
 
  private:
-  Entry& create(Napi::Env env, size_t capacityBytes) {
-    const auto window = std::make_shared<Window>(capacityBytes);
-    const auto buffer = viewOf(env, window->data(), capacityBytes, window);
-    entries_.push_back(std::make_unique<Entry>(Entry{window, Napi::Persistent(buffer)}));
-    return *entries_.back();
+  Entry cut(Napi::Env env, size_t capacityBytes) {
+    const auto offsetIn = [&](const Area& area) {
+      return roundUp(area.usedBytes, capacityBytes < kHugePageBytes ? 1 : kHugePageBytes);
+    };
+    const auto roomy = std::ranges::find_if(areas_, [&](const Area& area) {
+      return offsetIn(area) + capacityBytes <= area.range->sizeBytes();
+    });
+    Area& area = roomy == areas_.end() ? addArea(env, capacityBytes) : *roomy;
+    const size_t offset = offsetIn(area);
+    area.usedBytes = offset + capacityBytes;
+    return {&area, offset, Window(area.range->data() + offset, capacityBytes)};
   }
 
-  std::vector<std::unique_ptr<Entry>> entries_;
-  std::map<size_t, std::vector<Entry*>> spareByCapacity_;
+  Area& addArea(Napi::Env env, size_t leastBytes) {
+    const size_t lastBytes = areas_.empty() ? 0 : areas_.back().range->sizeBytes();
+    const auto range = std::make_shared<AddressRange>(
+        std::max(leastBytes, std::min(kAreaGrowth * lastBytes, kLargestGrownAreaBytes)));
+    const auto buffer = viewOf(env, range->data(), range->sizeBytes(), range);
+    return areas_.emplace_back(Area{range, Napi::Persistent(buffer)});
+  }
+
+  std::list<Area> areas_;
+  std::map<size_t, std::vector<Entry>> spareByCapacity_;
 };
 
 class Release final : public Napi::AsyncWorker {
@@ -70,20 +101,22 @@ Napi::Value mapFile(const std::shared_ptr<Windows>& windows, const Napi::Callbac
   if (sizeBytes > kLargestWindowBytes) {
     throw Error::corrupt(file->path(), "it is larger than any file that pmkv writes");
   }
-  const auto taken = std::make_shared<Windows::Entry*>(&windows->take(info.Env(), sizeBytes));
+  const auto taken =
+      std::make_shared<std::optional<Windows::Entry>>(windows->take(info.Env(), sizeBytes));
   try {
-    (*taken)->window->show(*file, sizeBytes);
+    (*taken)->window.show(*file, sizeBytes);
   } catch (const Error&) {
     windows->giveBack(**taken);
     throw;
   }
   auto object = Napi::Object::New(info.Env());
-  object.Set("buffer", (*taken)->buffer.Value());
+  object.Set("buffer", (*taken)->area->buffer.Value());
+  object.Set("offset", static_cast<double>((*taken)->offset));
   object.Set("sizeBytes", static_cast<double>(sizeBytes));
   defineMethod(object, "close", [=, path = file->path()](const Napi::CallbackInfo& call) {
-    Windows::Entry* entry = std::exchange(*taken, nullptr);
-    if (entry == nullptr) return;
-    auto held = sizeBytes >= kSlowToFreeBytes ? entry->window->holdFile() : nullptr;
+    const auto entry = std::exchange(*taken, std::nullopt);
+    if (!entry) return;
+    auto held = sizeBytes >= kSlowToFreeBytes ? entry->window.holdFile() : nullptr;
     windows->giveBack(*entry);
     // The worker deletes itself when it is done.
     if (held && isAbsent(path)) (new Release(call.Env(), std::move(held)))->Queue();

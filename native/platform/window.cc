@@ -14,22 +14,22 @@ constexpr int kZeros = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
 
 }  // namespace
 
-Window::Window(size_t capacityBytes) : capacityBytes_(capacityBytes) {
+AddressRange::AddressRange(size_t sizeBytes) : sizeBytes_(sizeBytes) {
   // The kernel maps a file with huge pages only at addresses that are aligned to them.
-  const size_t slackBytes = capacityBytes < kHugePageBytes ? 0 : kHugePageBytes;
-  void* reserved = ::mmap(nullptr, capacityBytes + slackBytes, PROT_READ, kZeros, -1, 0);
+  const size_t slackBytes = sizeBytes < kHugePageBytes ? 0 : kHugePageBytes;
+  void* reserved = ::mmap(nullptr, sizeBytes + slackBytes, PROT_READ, kZeros, -1, 0);
   if (reserved == MAP_FAILED) throw Error::fromErrno(errno, "reserve", "address space");
   data_ = static_cast<uint8_t*>(reserved);
   if (slackBytes == 0) return;
   const size_t headBytes = -reinterpret_cast<uintptr_t>(reserved) % kHugePageBytes;
   if (headBytes != 0) ::munmap(data_, headBytes);
   data_ += headBytes;
-  ::munmap(data_ + capacityBytes, slackBytes - headBytes);
+  ::munmap(data_ + sizeBytes, slackBytes - headBytes);
 }
 
-Window::~Window() { ::munmap(data_, capacityBytes_); }
+AddressRange::~AddressRange() { ::munmap(data_, sizeBytes_); }
 
-void Window::show(const File& file, size_t sizeBytes) {
+void Window::show(const File& file, size_t sizeBytes) const {
   if (sizeBytes == 0) return;
   if (::mmap(data_, sizeBytes, PROT_READ, MAP_SHARED | MAP_FIXED, file.descriptor(), 0) ==
       MAP_FAILED) {
@@ -40,7 +40,7 @@ void Window::show(const File& file, size_t sizeBytes) {
   }
 }
 
-void Window::clear() noexcept {
+void Window::clear() const noexcept {
   // If this fails, the file stays until the next one takes its place.
   ::mmap(data_, capacityBytes_, PROT_READ, kZeros | MAP_FIXED, -1, 0);
 }

@@ -8,18 +8,30 @@
 
 namespace pmkv {
 
-// A range of addresses that shows one file after another, read-only, and zeros in between.
-class Window {
+// A range of addresses, set aside to be cut into windows. It reads as zeros, and takes no memory.
+class AddressRange {
  public:
-  explicit Window(size_t capacityBytes);
-  Window(const Window&) = delete;
-  ~Window();
+  explicit AddressRange(size_t sizeBytes);
+  AddressRange(const AddressRange&) = delete;
+  ~AddressRange();
 
   uint8_t* data() const { return data_; }
+  size_t sizeBytes() const { return sizeBytes_; }
+
+ private:
+  uint8_t* data_;
+  size_t sizeBytes_;
+};
+
+// A part of an AddressRange that shows one file after another, read-only, and zeros in between.
+class Window {
+ public:
+  Window(uint8_t* data, size_t capacityBytes) : data_(data), capacityBytes_(capacityBytes) {}
+
   size_t capacityBytes() const { return capacityBytes_; }
 
-  void show(const File& file, size_t sizeBytes);
-  void clear() noexcept;
+  void show(const File& file, size_t sizeBytes) const;
+  void clear() const noexcept;
 
   // Keeps the shown file in existence. Whoever lets go of a deleted file last pays for freeing its
   // pages, so this lets another thread be the one.

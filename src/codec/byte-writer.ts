@@ -1,4 +1,4 @@
-import { viewOf } from './bytes.ts'
+import { copyBytes, MAX_VARINT_BYTES, viewOf, writeVarint } from './bytes.ts'
 
 /** Up to this size a buffer doubles. A larger one grows by half, to waste less. */
 const DOUBLING_LIMIT_BYTES = 64 * 1024 * 1024
@@ -19,6 +19,36 @@ export class ByteWriter {
     if (this.length + moreBytes > this.bytes.length) this.grow(this.length + moreBytes)
   }
 
+  /** Adds `count` unwritten bytes, and returns their offset. */
+  extend(count: number): number {
+    this.reserve(count)
+    const offset = this.length
+    this.length = offset + count
+    return offset
+  }
+
+  /** Returns their offset. */
+  appendZeros(count: number): number {
+    const offset = this.extend(count)
+    this.bytes.fill(0, offset, offset + count)
+    return offset
+  }
+
+  appendWord(word: number): void {
+    const offset = this.extend(4)
+    this.view.setInt32(offset, word, true)
+  }
+
+  appendVarint(value: number): void {
+    this.reserve(MAX_VARINT_BYTES)
+    this.length = writeVarint(this.bytes, this.length, value)
+  }
+
+  appendRange(source: DataView, start: number, end: number): void {
+    const offset = this.extend(end - start)
+    copyBytes(source, start, end, this.view, offset)
+  }
+
   appendByte(byte: number): void {
     this.reserve(1)
     this.bytes[this.length++] = byte
@@ -31,6 +61,10 @@ export class ByteWriter {
     if (length <= 8) for (let at = 0; at < length; at++) bytes[offset + at] = source[start + at]
     else bytes.set(length === source.length ? source : source.subarray(start, end), offset)
     this.length = offset + length
+  }
+
+  copy(): Buffer {
+    return Buffer.from(this.bytes.subarray(0, this.length))
   }
 
   /** Moves the contents to a new buffer of this size. */

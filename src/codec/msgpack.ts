@@ -51,9 +51,7 @@ function pack(value: unknown, out: ByteWriter): void {
   const fits = end - start <= MAX_PACKED_BYTES
   if (fits) {
     if (check.hasMap) out.appendByte(HOLDS_MAPS)
-    out.reserve(end - start)
-    copyBytes(packed.dataView, start, end, out.view, out.length)
-    out.length += end - start
+    out.appendRange(packed.dataView, start, end)
   }
   if (packed.length > MAX_KEPT_BUFFER_BYTES) letGoOf(packed)
   if (!fits) throw valueTooLarge()

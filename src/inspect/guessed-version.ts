@@ -22,7 +22,7 @@ function describeFiles(directory: string, kind: PagedKind): FileMeta[] {
     if (number === undefined || name !== fileName(kind, number)) return []
     const mapping = native.mapFile(join(directory, name))
     if (!mapping) return []
-    const bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
+    const bytes = Buffer.from(mapping.buffer, mapping.offset, mapping.sizeBytes)
     const sizeBytes = bytes.length
     const digest = sizeBytes < CHECKSUM_BYTES ? 0 : bytes.readUInt32LE(sizeBytes - CHECKSUM_BYTES)
     mapping.close()
@@ -39,7 +39,7 @@ function describeTable(
   const counts = { entries: 0, deletions: 0, deletedRanges: 1, hiddenEntries: 0, blobUses: [] }
   const times = { firstExpiryMs: 0, staleAtMs: 0, deadAtMs: 0 }
   const meta = { ...file, ...EVERY_KEY, ...counts, ...times, isCompressed, rank: file.number }
-  const table = orDamage(() => new Table(directory, meta))
+  const table = orDamage(() => Table.openChecked(directory, meta))
   if (table instanceof PmkvError) return undefined
   const blocks = Array.from({ length: table.index.blockCount }, (_, block) => block)
   const entry = new BlockEntry()

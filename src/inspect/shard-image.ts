@@ -46,7 +46,7 @@ export class ShardImage {
       for (const meta of runsOf(levels).flat()) {
         this.tables.set(
           meta,
-          orDamage(() => new Table(directory, meta)),
+          orDamage(() => Table.openChecked(directory, meta)),
         )
       }
       for (const meta of blobs) {

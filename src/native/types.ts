@@ -44,8 +44,10 @@ export interface OutputFile {
 }
 
 export interface MappedFile {
-  /** Read-only, and may be longer than the file. Never write to it or hand it to a user. */
+  /** Read-only, and shared with other files. Never write to it or hand it to a user. */
   readonly buffer: ArrayBuffer
+  /** Where the file begins in `buffer`. */
+  readonly offset: number
   readonly sizeBytes: number
   /** Lets go of the file. The buffer goes on to show other files, so drop every view of it. */
   close(): void

@@ -51,6 +51,7 @@ export class Core {
   #state = CLOSED
   #watch: AttachWatch | undefined = undefined
   #closed: Promise<void> | undefined = undefined
+  #hasKeptHouse = false
   readonly #housekeeping: NodeJS.Timeout
 
   constructor(directory: string, settings: Settings) {
@@ -58,10 +59,7 @@ export class Core {
     this.settings = settings
     this.shape = settings.readOnly ? this.#loadForReading() : this.#join()
     this.router = new Router(this.shape)
-    this.#housekeeping = setInterval(() => {
-      this.pins.watchOwners()
-      for (const tree of this.trees) tree.refresh()
-    }, HOUSEKEEPING_INTERVAL_MS).unref()
+    this.#housekeeping = setInterval(() => this.#keepHouse(), HOUSEKEEPING_INTERVAL_MS).unref()
   }
 
   get durability(): Durability {
@@ -149,6 +147,18 @@ export class Core {
       this.#stop()
     } finally {
       this.#finish()
+    }
+  }
+
+  #keepHouse(): void {
+    this.pins.watchOwners()
+    for (const tree of this.trees) tree.refresh()
+    if (this.#hasKeptHouse) return
+    this.#hasKeptHouse = true
+    try {
+      for (const { maintainer } of this.writers) maintainer.resume(true)
+    } catch {
+      // A timer has no caller to tell. Whoever next needs that manifest meets the same error.
     }
   }
 

@@ -20,10 +20,10 @@ export function open<V = unknown>(directory: string | URL, options?: Options): S
   const core = new Core(requiredPath('The folder', directory), parseOptions(options))
   const catalog = new Catalog(core)
   try {
-    for (const { maintainer } of core.writers) maintainer.resume()
     if (core.writers.length > 0 && core.session?.membership.isFirst) {
       unlessDiskIsFull(() => catalog.finishDrops())
     }
+    for (const { maintainer } of core.writers) maintainer.resume(false)
   } catch (error) {
     closeQuietly(core)
     throw error

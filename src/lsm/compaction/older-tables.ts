@@ -35,7 +35,7 @@ export class OlderTables {
     if (covers(ranges, meta)) return 1
     const inside = overlapping(ranges, meta)
     if (inside.length === 0 || meta.entries === 0) return 0
-    const { file, index } = new Table(this.directory, meta)
+    const { file, index } = Table.openChecked(this.directory, meta)
     try {
       const blockOf = (key: Uint8Array): number => index.blockOf(viewOf(key), 0, key.length)
       const blocks = sumOf(inside, ({ start, end }) => blockOf(end) - blockOf(start))

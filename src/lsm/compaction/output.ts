@@ -1,9 +1,9 @@
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { native } from '../../native/binding.ts'
 import type { OutputFile } from '../../native/types.ts'
 import { REFERENCE_BYTES, referredFile, referredLength, writeReference } from '../blob/reference.ts'
 import { DELETED, type Found, type KeyRange } from '../cursor.ts'
 import { clipRanges, spanOf, unionOf } from '../key-ranges.ts'
-import { ByteSink } from '../table/byte-sink.ts'
 import { BLOB, type Entry } from '../table/entry.ts'
 import type { FileMeta, PagedKind } from '../table/paged-format.ts'
 import { type FileSource, PagedWriter } from '../table/paged-writer.ts'
@@ -39,7 +39,7 @@ export class Output implements FileSource {
   private readonly blobWriter: PagedWriter
   /** A deletion or a reference that stands in for the entry that was given. */
   private readonly standIn = new BlockEntry()
-  private readonly standInBytes = new ByteSink()
+  private readonly standInBytes = new ByteWriter()
   private readonly blobUses = new Map<number, number>()
   private ranges: readonly KeyRange[] = []
   private tables: TableMeta[] = []
@@ -158,7 +158,7 @@ export class Output implements FileSource {
   private standInFor(entry: Entry, kind: number, valueBytes: number): Entry {
     const { standIn, standInBytes: sink } = this
     sink.length = 0
-    sink.addRange(entry.view, entry.keyStart, entry.keyEnd)
+    sink.appendRange(entry.view, entry.keyStart, entry.keyEnd)
     standIn.keyEnd = sink.extend(valueBytes)
     standIn.valueStart = standIn.keyEnd
     standIn.valueEnd = sink.length

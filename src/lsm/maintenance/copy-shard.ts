@@ -23,7 +23,7 @@ function* copyFile(source: string, target: string): Generator<void, void> {
   const mapped = native.mapFile(source)
   if (mapped === undefined) throw corruptFile(source, 'it is missing')
   try {
-    const bytes = new Uint8Array(mapped.buffer, 0, mapped.sizeBytes)
+    const bytes = new Uint8Array(mapped.buffer, mapped.offset, mapped.sizeBytes)
     const file = native.createFile(target)
     try {
       for (let at = 0; at < bytes.length; at += COPY_STEP_BYTES) {

@@ -1,15 +1,11 @@
 import type { NativeLog } from '../../native/types.ts'
+import { sleep } from '../../sleep.ts'
 import { closedFailure, type Failure } from './failures.ts'
 import { dropFlushMemory } from './lease.ts'
 import type { ShardConfig } from './shard-config.ts'
 import { type Request, ShardKeeper } from './shard-keeper.ts'
 
 const LEASE_POLL_MS = 2
-const sleeper = new Int32Array(new SharedArrayBuffer(4))
-
-export function sleep(durationMs: number): void {
-  Atomics.wait(sleeper, 0, 0, durationMs)
-}
 
 /** Maintenance on the calling thread. It runs the worker's code, and holds nothing between calls. */
 export class InlineRunner {

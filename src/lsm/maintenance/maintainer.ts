@@ -1,11 +1,12 @@
 import type { NativeLog } from '../../native/types.ts'
+import { sleep } from '../../sleep.ts'
 import { FAILURES, FIRST_SEEN_END, FLUSHED_POSITION, PRESSURE } from '../board.ts'
 import { Compactor } from '../compaction/compactor.ts'
 import { versionStats } from '../manifest/version-stats.ts'
 import { cutAfter } from '../memtable/memtable.ts'
 import { loadVersion } from '../shard-version.ts'
 import { closedFailure, errorOf, type Failure, FailureWatch } from './failures.ts'
-import { InlineRunner, sleep } from './inline-runner.ts'
+import { InlineRunner } from './inline-runner.ts'
 import type { ShardConfig } from './shard-config.ts'
 import type { Request } from './shard-keeper.ts'
 import { backlogPressure, CHECK_INTERVAL_BYTES, delayMs, stopBytes } from './throttle.ts'
@@ -70,11 +71,14 @@ export class Maintainer {
     this.inline = new InlineRunner(config, log, (failure) => this.failures.note(failure))
   }
 
-  /** For an open: starts the compaction that a close or a crash left, which reads alone would not. */
-  resume(): void {
+  /**
+   * Starts the compaction that a close or a crash left, which reads alone would not. Only a handle
+   * that `staysOpen` takes on the kind that merely speeds up reads.
+   */
+  resume(staysOpen: boolean): void {
     const { directory } = this.config
-    if (isInline) return
-    if (new Compactor(directory, this.config).pick(loadVersion(directory), Date.now())) {
+    if (isInline || this.worker !== undefined) return
+    if (new Compactor(directory, this.config).pick(loadVersion(directory), Date.now(), staysOpen)) {
       const worker = this.connect()
       worker?.link.wake(worker.shard)
     }

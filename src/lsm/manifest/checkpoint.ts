@@ -1,9 +1,9 @@
 // The checkpoint file:  file header | the edit from no files to this version | CRC32C of both (4)
 
 import { join } from 'node:path'
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { corruptFile } from '../../errors.ts'
 import { native } from '../../native/binding.ts'
-import { ByteSink } from '../table/byte-sink.ts'
 import { checkFileHeader, FILE_HEADER_BYTES, fileHeader } from '../table/file-header.ts'
 import { CHECKSUM_BYTES } from '../table/paged-format.ts'
 import { type Edit, versionAfter } from './edit.ts'
@@ -19,7 +19,7 @@ export function readCheckpoint(directory: string): Version | undefined {
   const mapping = native.mapFile(path)
   if (mapping === undefined) return undefined
   try {
-    const bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
+    const bytes = Buffer.from(mapping.buffer, mapping.offset, mapping.sizeBytes)
     checkFileHeader('manifest', bytes, path)
     const end = bytes.length - CHECKSUM_BYTES
     if (end < FILE_HEADER_BYTES || native.crc32c(bytes, 0, end) !== bytes.readUInt32LE(end)) {
@@ -33,10 +33,10 @@ export function readCheckpoint(directory: string): Version | undefined {
 
 /** Replaces the checkpoint atomically, and durably by the time it returns. */
 export function writeCheckpoint(directory: string, version: Version): void {
-  const sink = new ByteSink()
-  sink.addBytes(fileHeader('manifest'))
-  sink.addBytes(encodeEdit(editFromNothing(version)))
-  sink.addWord(native.crc32c(sink.bytes, 0, sink.length))
+  const sink = new ByteWriter()
+  sink.append(fileHeader('manifest'))
+  sink.append(encodeEdit(editFromNothing(version)))
+  sink.appendWord(native.crc32c(sink.bytes, 0, sink.length))
   const unfinished = join(directory, UNFINISHED_CHECKPOINT_NAME)
   const file = native.createFile(unfinished)
   try {

@@ -1,6 +1,6 @@
 // An edit is varints and key ranges, in the order written here. A list begins with its count.
 
-import { ByteSink } from '../table/byte-sink.ts'
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { FieldReader, writeRange } from '../table/field-reader.ts'
 import { type FileMeta, MAX_FILE_BYTES } from '../table/paged-format.ts'
 import type { Edit, PlacedTable } from './edit.ts'
@@ -28,10 +28,10 @@ const FILE = ['number', 'sizeBytes', 'digest'] as const
 const BLOB_USE = ['number', 'valueBytes'] as const
 
 export function encodeEdit(edit: Edit): Buffer {
-  const sink = new ByteSink()
+  const sink = new ByteWriter()
   writeNumbers(sink, COUNTERS, edit)
   writeNumbers(sink, TOTALS, edit.totals)
-  writeList(sink, edit.removedTables, (number) => sink.addVarint(number))
+  writeList(sink, edit.removedTables, (number) => sink.appendVarint(number))
   writeList(sink, edit.addedTables, (placed) => writeTable(sink, placed))
   writeList(sink, edit.addedBlobs, (blob) => writeNumbers(sink, FILE, blob))
   return sink.copy()
@@ -51,11 +51,11 @@ export function decodeEdit(bytes: Uint8Array, start: number, end: number, path: 
   return edit
 }
 
-function writeTable(sink: ByteSink, { level, table }: PlacedTable): void {
-  sink.addVarint(level)
+function writeTable(sink: ByteWriter, { level, table }: PlacedTable): void {
+  sink.appendVarint(level)
   writeNumbers(sink, FILE, table)
   writeRange(sink, table)
-  sink.addVarint(table.isCompressed ? 1 : 0)
+  sink.appendVarint(table.isCompressed ? 1 : 0)
   writeNumbers(sink, TABLE_FIGURES, table)
   writeList(sink, table.blobUses, (use) => writeNumbers(sink, BLOB_USE, use))
 }
@@ -80,20 +80,20 @@ function readFile(reader: FieldReader): FileMeta {
 }
 
 function writeList<Item>(
-  sink: ByteSink,
+  sink: ByteWriter,
   items: readonly Item[],
   write: (item: Item) => void,
 ): void {
-  sink.addVarint(items.length)
+  sink.appendVarint(items.length)
   for (const item of items) write(item)
 }
 
 function writeNumbers<Name extends string>(
-  sink: ByteSink,
+  sink: ByteWriter,
   names: readonly Name[],
   record: Record<Name, number>,
 ): void {
-  for (const name of names) sink.addVarint(record[name])
+  for (const name of names) sink.appendVarint(record[name])
 }
 
 function readNumbers<Name extends string>(

@@ -2,16 +2,16 @@
 // One more fence ends the last block and the last separator. A separator is the shortest prefix of
 // the block's first key that sorts after the key before it. The first block's is empty.
 
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { compareBytes } from '../../codec/bytes.ts'
-import { ByteSink } from './byte-sink.ts'
 import type { Entry } from './entry.ts'
 import type { PagedFile } from './paged-file.ts'
 
 export const FENCE_BYTES = 8
 
 export class BlockIndexBuilder {
-  readonly separators = new ByteSink()
-  readonly fences = new ByteSink()
+  readonly separators = new ByteWriter()
+  readonly fences = new ByteWriter()
 
   reset(): void {
     this.separators.length = 0
@@ -19,7 +19,7 @@ export class BlockIndexBuilder {
   }
 
   /** `previousKey` is ignored for the first block. */
-  addBlock(offset: number, first: Entry, previousKey: ByteSink): void {
+  addBlock(offset: number, first: Entry, previousKey: ByteWriter): void {
     const isFirstBlock = this.fences.length === 0
     this.addFence(offset)
     if (isFirstBlock) return
@@ -27,12 +27,12 @@ export class BlockIndexBuilder {
     const limit = Math.min(previousKey.length, keyEnd - keyStart - 1)
     let shared = 0
     while (shared < limit && bytes[keyStart + shared] === previousKey.bytes[shared]) shared++
-    this.separators.addRange(first.view, keyStart, keyStart + shared + 1)
+    this.separators.appendRange(first.view, keyStart, keyStart + shared + 1)
   }
 
   addFence(offset: number): void {
-    this.fences.addWord(offset)
-    this.fences.addWord(this.separators.length)
+    this.fences.appendWord(offset)
+    this.fences.appendWord(this.separators.length)
   }
 }
 

@@ -2,8 +2,8 @@
 // A length of zero means that the entries follow as they are.
 
 import { createRequire } from 'node:module'
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { PmkvError } from '../../errors.ts'
-import type { ByteSink } from './byte-sink.ts'
 import { MAX_ENTRY_BYTES } from './entry.ts'
 import type { PagedFile } from './paged-file.ts'
 
@@ -32,13 +32,13 @@ function lz4(): Lz4 {
   }
 }
 
-export function packBlock(plain: ByteSink, sink: ByteSink): void {
+export function packBlock(plain: ByteWriter, sink: ByteWriter): void {
   const packed = lz4().compressSync(plain.bytes.subarray(0, plain.length))
   if (packed.length <= plain.length * (1 - LEAST_SAVING)) {
-    sink.addBytes(packed)
+    sink.append(packed)
   } else {
-    sink.addWord(0)
-    sink.addRange(plain.view, 0, plain.length)
+    sink.appendWord(0)
+    sink.appendRange(plain.view, 0, plain.length)
   }
 }
 

@@ -1,9 +1,9 @@
 // An entry:  head (4) | key | value | expiry (8, a double, only if the head says so)
 // The head, from its lowest bit:  key length (16) | value length (13) | kind (2) | expires (1)
 
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { copyBytes } from '../../codec/bytes.ts'
 import type { Cursor } from '../cursor.ts'
-import type { ByteSink } from './byte-sink.ts'
 
 /** A kind beside VALUE and DELETED. The entry's value is a reference to a value in a blob file. */
 export const BLOB = 2
@@ -37,7 +37,7 @@ export function readEntry(entry: Entry, offset: number, head: number): void {
   entry.expiresAtMs = head < 0 ? entry.view.getFloat64(valueEnd, true) : 0
 }
 
-export function writeEntry(sink: ByteSink, entry: Entry): void {
+export function writeEntry(sink: ByteWriter, entry: Entry): void {
   const { view: source, keyStart, keyEnd, valueStart, valueEnd, expiresAtMs } = entry
   const keyLength = keyEnd - keyStart
   const valueLength = valueEnd - valueStart

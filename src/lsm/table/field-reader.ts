@@ -1,13 +1,13 @@
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { compareKeys, readVarint, varintLength } from '../../codec/bytes.ts'
 import { corruptFile, type PmkvError } from '../../errors.ts'
 import type { KeyRange } from '../cursor.ts'
-import type { ByteSink } from './byte-sink.ts'
 
 /** Each key is a varint length and its bytes. */
-export function writeRange(sink: ByteSink, { start, end }: KeyRange): void {
+export function writeRange(sink: ByteWriter, { start, end }: KeyRange): void {
   for (const key of [start, end]) {
-    sink.addVarint(key.length)
-    sink.addBytes(key)
+    sink.appendVarint(key.length)
+    sink.append(key)
   }
 }
 

@@ -1,17 +1,17 @@
 // A blocked Bloom filter. A key sets three bits in each of two neighbouring words, so that a query
 // reads one cache line.
 
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { HASH_LIMIT } from '../hash.ts'
-import type { ByteSink } from './byte-sink.ts'
 import type { HashedKeys } from './hashed-keys.ts'
 import type { PagedFile } from './paged-file.ts'
 
 export const FILTER_CELL_BYTES = 8
 const BITS_PER_KEY = 12
 
-export function writeFilter(sink: ByteSink, keys: HashedKeys): void {
+export function writeFilter(sink: ByteWriter, keys: HashedKeys): void {
   const cellCount = Math.ceil((keys.count * BITS_PER_KEY) / (FILTER_CELL_BYTES * 8))
-  const start = sink.addZeros(cellCount * FILTER_CELL_BYTES)
+  const start = sink.appendZeros(cellCount * FILTER_CELL_BYTES)
   const scale = cellCount / HASH_LIMIT
   const { view } = sink
   for (let key = 0; key < keys.count; key++) {

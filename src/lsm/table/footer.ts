@@ -1,8 +1,8 @@
 // The last bytes of a table's body: one word for each of FIELDS. The sections lie in this order,
 // each up to the next, and the hash index runs up to the footer.
 
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { FENCE_BYTES } from './block-index.ts'
-import type { ByteSink } from './byte-sink.ts'
 import { FILE_HEADER_BYTES } from './file-header.ts'
 import { FILTER_CELL_BYTES } from './filter.ts'
 import { SLOT_BYTES } from './hash-index.ts'
@@ -13,8 +13,8 @@ const FOOTER_BYTES = FIELDS.length * 4
 
 export type Sections = Record<(typeof FIELDS)[number], number>
 
-export function writeFooter(sink: ByteSink, sections: Sections): void {
-  for (const field of FIELDS) sink.addWord(sections[field])
+export function writeFooter(sink: ByteWriter, sections: Sections): void {
+  for (const field of FIELDS) sink.appendWord(sections[field])
 }
 
 export function readFooter(file: PagedFile): Sections & { footerAt: number } {

@@ -1,10 +1,10 @@
 // Finds an entry from its key's hash, by linear probing. A slot is one word: the entry's offset in
 // the low bits, and a fingerprint of the hash in the bits that the offset leaves free. Zero is empty.
 
+import type { ByteWriter } from '../../codec/byte-writer.ts'
 import { equalBytes } from '../../codec/bytes.ts'
 import type { Lookup } from '../cursor.ts'
 import { HASH_LIMIT } from '../hash.ts'
-import type { ByteSink } from './byte-sink.ts'
 import { entryBytesOf, HEAD_BYTES, keyLengthOf } from './entry.ts'
 import type { HashedKeys } from './hashed-keys.ts'
 import type { PagedFile } from './paged-file.ts'
@@ -18,9 +18,9 @@ export const NOT_IN_TABLE = 0
 /** Only the ordered index can tell. */
 export const UNDECIDED = -1
 
-export function writeHashIndex(sink: ByteSink, keys: HashedKeys, blocksEnd: number): void {
+export function writeHashIndex(sink: ByteWriter, keys: HashedKeys, blocksEnd: number): void {
   const homeCount = Math.ceil(keys.count * SLOTS_PER_KEY)
-  const start = sink.addZeros((homeCount + MAX_PROBES) * SLOT_BYTES)
+  const start = sink.appendZeros((homeCount + MAX_PROBES) * SLOT_BYTES)
   const scale = homeCount / HASH_LIMIT
   const mask = fingerprintMask(blocksEnd)
   const { view } = sink

@@ -21,7 +21,7 @@ export class MissingFileError extends PmkvError {
   }
 }
 
-/** A mapped table or blob file. Call `verify` on a range before trusting its bytes. */
+/** A mapped table or blob file. Opening reads none of it: `verify` a range before trusting it. */
 export class PagedFile {
   readonly path: string
   readonly bytes: Buffer
@@ -29,6 +29,9 @@ export class PagedFile {
   readonly bodyBytes: number
   private readonly mapping: MappedFile
   private readonly verifiedPages: Uint8Array
+  private readonly kind: PagedKind
+  private readonly expectedDigest: number
+  private isIdentified = false
   private references = 1
 
   constructor(directory: string, kind: PagedKind, meta: FileMeta) {
@@ -36,14 +39,20 @@ export class PagedFile {
     const mapping = native.mapFile(this.path)
     if (mapping === undefined) throw new MissingFileError(this.path)
     this.mapping = mapping
-    try {
-      this.bytes = Buffer.from(mapping.buffer, 0, mapping.sizeBytes)
-      this.view = new DataView(mapping.buffer, 0, mapping.sizeBytes)
-      checkFileHeader(kind, this.bytes, this.path)
-      this.checkIdentity(meta)
-    } catch (error) {
-      mapping.close()
-      throw error
+    this.kind = kind
+    this.expectedDigest = meta.digest
+    this.bytes = Buffer.from(mapping.buffer, mapping.offset, mapping.sizeBytes)
+    this.view = new DataView(mapping.buffer, mapping.offset, mapping.sizeBytes)
+    if (mapping.sizeBytes !== meta.sizeBytes) {
+      try {
+        // The header may explain it: another kind of file, or a later format.
+        checkFileHeader(kind, this.bytes, this.path)
+        throw this.damaged(
+          `it has ${mapping.sizeBytes} bytes, and the manifest says ${meta.sizeBytes}`,
+        )
+      } finally {
+        mapping.close()
+      }
     }
     this.bodyBytes = bodyBytesOf(this.bytes.length)
     this.verifiedPages = new Uint8Array(pageCountOf(this.bytes.length))
@@ -82,6 +91,7 @@ export class PagedFile {
   }
 
   private verifyPage(page: number): void {
+    if (!this.isIdentified) this.checkIdentity()
     const start = page << PAGE_SHIFT
     const end = Math.min(start + PAGE_BYTES, this.bodyBytes)
     const expected = this.view.getUint32(this.bodyBytes + page * CHECKSUM_BYTES, true)
@@ -91,12 +101,11 @@ export class PagedFile {
     this.verifiedPages[page] = 1
   }
 
-  private checkIdentity({ sizeBytes, digest }: FileMeta): void {
-    if (this.bytes.length !== sizeBytes) {
-      throw this.damaged(`it has ${this.bytes.length} bytes, and the manifest says ${sizeBytes}`)
-    }
-    if (this.view.getUint32(sizeBytes - CHECKSUM_BYTES, true) !== digest) {
+  private checkIdentity(): void {
+    checkFileHeader(this.kind, this.bytes, this.path)
+    if (this.view.getUint32(this.bytes.length - CHECKSUM_BYTES, true) !== this.expectedDigest) {
       throw this.damaged('its digest is not the one in the manifest')
     }
+    this.isIdentified = true
   }
 }

@@ -1,6 +1,6 @@
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { native } from '../../native/binding.ts'
 import type { OutputFile } from '../../native/types.ts'
-import { ByteSink } from './byte-sink.ts'
 import { fileHeader } from './file-header.ts'
 import { type FileMeta, PAGE_BYTES, type PagedKind } from './paged-format.ts'
 
@@ -18,8 +18,8 @@ export interface FileSource {
 /** Writes paged files, one after another, through one buffer. */
 export class PagedWriter {
   /** The body's next bytes. Add to it directly, and call `drain` now and then. */
-  readonly pending = new ByteSink()
-  private readonly checksums = new ByteSink()
+  readonly pending = new ByteWriter()
+  private readonly checksums = new ByteWriter()
   private file: OutputFile | undefined
   private number = 0
   private writtenBytes = 0
@@ -44,13 +44,13 @@ export class PagedWriter {
     this.writtenBytes = 0
     this.checksums.length = 0
     this.pending.length = 0
-    this.pending.addBytes(fileHeader(kind))
+    this.pending.append(fileHeader(kind))
   }
 
   /** Adds any number of bytes without growing the buffer. */
   add(source: DataView, start: number, end: number): void {
     for (let at = start; at < end; at += WRITE_BYTES) {
-      this.pending.addRange(source, at, Math.min(at + WRITE_BYTES, end))
+      this.pending.appendRange(source, at, Math.min(at + WRITE_BYTES, end))
       this.drain()
     }
   }
@@ -73,8 +73,8 @@ export class PagedWriter {
     const file = this.openFile()
     this.sumPages(pending.length)
     const digest = native.crc32c(checksums.bytes, 0, checksums.length)
-    pending.addRange(checksums.view, 0, checksums.length)
-    pending.addWord(digest)
+    pending.appendRange(checksums.view, 0, checksums.length)
+    pending.appendWord(digest)
     file.write(pending.bytes, 0, pending.length)
     file.sync()
     this.close()
@@ -90,7 +90,9 @@ export class PagedWriter {
 
   private sumPages(end: number): void {
     for (let at = 0; at < end; at += PAGE_BYTES) {
-      this.checksums.addWord(native.crc32c(this.pending.bytes, at, Math.min(at + PAGE_BYTES, end)))
+      this.checksums.appendWord(
+        native.crc32c(this.pending.bytes, at, Math.min(at + PAGE_BYTES, end)),
+      )
     }
   }
 

@@ -1,11 +1,11 @@
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import type { Cursor, Layer } from '../cursor.ts'
-import { ByteSink } from './byte-sink.ts'
 import { entryBytesOf, readEntry } from './entry.ts'
 import type { Run } from './run.ts'
 import { BlockEntry, type Table } from './table.ts'
 
 /** The key being sought, copied to where it has a DataView. */
-const sought = new ByteSink()
+const sought = new ByteWriter()
 
 export function layerOf(run: Run, reverse: boolean): Layer {
   return { cursor: new RunCursor(run, reverse), deletedRanges: run.deletedRanges() }
@@ -59,7 +59,7 @@ export class RunCursor extends BlockEntry implements Cursor {
   /** Leaves the cursor one step short of where a seek ends. */
   private placeBefore(key: Uint8Array): void {
     sought.length = 0
-    sought.addBytes(key)
+    sought.append(key)
     const { view, length } = sought
     this.enterTable(this.run.tableOf(view, 0, length))
     const { table } = this

@@ -1,11 +1,11 @@
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { compareBytes, equalBytes } from '../../codec/bytes.ts'
-import { ByteSink } from './byte-sink.ts'
 
 const RANK_BYTES = 4
 
 /** A few ascending keys, packed for the search that every lookup makes in every run. */
 export class SortedKeys {
-  private readonly packed = new ByteSink()
+  private readonly packed = new ByteWriter()
   private readonly offsets: number[] = [0]
   /** The length of the prefix that all the keys have. */
   private readonly sharedBytes: number
@@ -14,7 +14,7 @@ export class SortedKeys {
 
   constructor(keys: readonly Uint8Array[]) {
     for (const key of keys) {
-      this.packed.addBytes(key)
+      this.packed.append(key)
       this.offsets.push(this.packed.length)
     }
     const last = keys[keys.length - 1]

@@ -1,10 +1,10 @@
+import { ByteWriter } from '../../codec/byte-writer.ts'
 import { compareBytes } from '../../codec/bytes.ts'
 import { PmkvError } from '../../errors.ts'
 import { DELETED, type KeyRange } from '../cursor.ts'
 import { hashKey } from '../hash.ts'
 import { spanOf } from '../key-ranges.ts'
 import { BlockIndexBuilder, FENCE_BYTES } from './block-index.ts'
-import { ByteSink } from './byte-sink.ts'
 import { COMPRESSED_BLOCK_BYTES, packBlock } from './compression.ts'
 import { type Entry, HEAD_BYTES, MAX_KEY_BYTES, writeEntry } from './entry.ts'
 import { ExpiryTally } from './expiry-tally.ts'
@@ -34,8 +34,8 @@ export class TableBuilder {
   private readonly writer = new PagedWriter()
   private readonly index = new BlockIndexBuilder()
   private readonly keys = new HashedKeys()
-  private readonly plainBlock = new ByteSink()
-  private readonly lastKey = new ByteSink()
+  private readonly plainBlock = new ByteWriter()
+  private readonly lastKey = new ByteWriter()
   private style: TableStyle = { isCompressed: false, hasFilter: false }
   /** Where entries go: straight to the writer, unless they are to be compressed. */
   private sink = this.plainBlock
@@ -105,7 +105,7 @@ export class TableBuilder {
     if (this.blockLimit !== 0) this.endBlock()
     this.writeSections(deletedRanges)
     const { entries, deletions } = this
-    this.lastKey.addZeros(1)
+    this.lastKey.appendZeros(1)
     const keyRange = entries > 0 ? [{ start: this.firstKey, end: this.lastKey.copy() }] : []
     return {
       ...this.writer.finish(),
@@ -140,7 +140,7 @@ export class TableBuilder {
   private endBlock(): void {
     const keyAt = this.lastEntryAt + HEAD_BYTES
     this.lastKey.length = 0
-    this.lastKey.addRange(this.sink.view, keyAt, keyAt + this.lastKeyLength)
+    this.lastKey.appendRange(this.sink.view, keyAt, keyAt + this.lastKeyLength)
     if (this.style.isCompressed) {
       packBlock(this.plainBlock, this.writer.pending)
       this.plainBlock.length = 0
@@ -155,11 +155,11 @@ export class TableBuilder {
     const { isCompressed, hasFilter } = this.style
     const rangesAt = writer.offset
     index.addFence(rangesAt)
-    pending.addVarint(deletedRanges.length)
+    pending.appendVarint(deletedRanges.length)
     for (const range of deletedRanges) writeRange(pending, range)
     const separatorsAt = writer.offset
     writer.add(index.separators.view, 0, index.separators.length)
-    pending.addZeros(-writer.offset & (FENCE_BYTES - 1))
+    pending.appendZeros(-writer.offset & (FENCE_BYTES - 1))
     const fencesAt = writer.offset
     writer.add(index.fences.view, 0, index.fences.length)
     const filterAt = writer.offset

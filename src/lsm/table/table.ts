@@ -29,37 +29,60 @@ export class BlockEntry implements Entry {
   blockEnd = 0
 }
 
-/** One mapped table. Opening it reads only its header and footer. */
+/** The parts of a table that its footer locates. */
+class Parts {
+  readonly index: BlockIndex
+  readonly filter: Filter | undefined
+  readonly hashIndex: HashIndex | undefined
+  readonly rangesAt: number
+  readonly rangesEnd: number
+
+  constructor(file: PagedFile) {
+    const { rangesAt, separatorsAt, fencesAt, filterAt, slotsAt, footerAt } = readFooter(file)
+    this.index = new BlockIndex(file, separatorsAt, fencesAt, filterAt)
+    if (filterAt < slotsAt) this.filter = new Filter(file, filterAt, slotsAt)
+    if (slotsAt < footerAt) this.hashIndex = new HashIndex(file, slotsAt, footerAt, rangesAt)
+    this.rangesAt = rangesAt
+    this.rangesEnd = separatorsAt
+  }
+}
+
+/** One mapped table. None of it is read before its first use, so a large store opens quickly. */
 export class Table {
   readonly meta: TableMeta
   readonly file: PagedFile
-  readonly index: BlockIndex
-  private readonly filter: Filter | undefined
-  private readonly hashIndex: HashIndex | undefined
   private readonly cache: BlockCache | undefined
   private readonly shelf: Shelf = new Map()
-  private readonly rangesAt: number
-  private readonly rangesEnd: number
+  private locatedParts: Parts | undefined
   private ranges: readonly KeyRange[] | undefined
 
   /** Without a cache, each use of a compressed block decompresses it. End with `file.release()`. */
   constructor(directory: string, meta: TableMeta, cache?: BlockCache) {
-    const file = new PagedFile(directory, 'table', meta)
-    try {
-      const { rangesAt, separatorsAt, fencesAt, filterAt, slotsAt, footerAt } = readFooter(file)
-      this.index = new BlockIndex(file, separatorsAt, fencesAt, filterAt)
-      if (filterAt < slotsAt) this.filter = new Filter(file, filterAt, slotsAt)
-      if (slotsAt < footerAt) this.hashIndex = new HashIndex(file, slotsAt, footerAt, rangesAt)
-      this.rangesAt = rangesAt
-      this.rangesEnd = separatorsAt
-    } catch (error) {
-      file.release()
-      throw error
-    }
     this.meta = meta
-    this.file = file
+    this.file = new PagedFile(directory, 'table', meta)
     this.cache = cache
     if (meta.deletedRanges === 0) this.ranges = NO_RANGES
+  }
+
+  /** Also reads the header and the footer, and holds nothing if they are damaged. */
+  static openChecked(directory: string, meta: TableMeta): Table {
+    const table = new Table(directory, meta)
+    try {
+      table.locatedParts = new Parts(table.file)
+      return table
+    } catch (error) {
+      table.file.release()
+      throw error
+    }
+  }
+
+  get index(): BlockIndex {
+    return this.parts.index
+  }
+
+  private get parts(): Parts {
+    this.locatedParts ??= new Parts(this.file)
+    return this.locatedParts
   }
 
   deletedRanges(): readonly KeyRange[] {
@@ -69,7 +92,8 @@ export class Table {
 
   /** Sets `entry` if the table has one for the key. Where a hit is likely, the filter only costs. */
   find(lookup: Lookup, entry: BlockEntry, expectsHit: boolean): boolean {
-    const { filter, hashIndex, file } = this
+    const { file } = this
+    const { filter, hashIndex } = this.parts
     if (filter !== undefined && !(expectsHit && hashIndex !== undefined)) {
       if (!filter.mayHold(lookup.hash)) return false
     }
@@ -142,8 +166,9 @@ export class Table {
 
   private readRanges(): KeyRange[] {
     const { file, meta } = this
-    file.verify(this.rangesAt, this.rangesEnd)
-    const reader = new FieldReader(file.bytes, this.rangesAt, this.rangesEnd, file.path)
+    const { rangesAt, rangesEnd } = this.parts
+    file.verify(rangesAt, rangesEnd)
+    const reader = new FieldReader(file.bytes, rangesAt, rangesEnd, file.path)
     const ranges = reader.list(() => reader.range())
     const isInOrder = [...ranges.map((range) => range.start), meta.end].every(
       (key, index) => compareKeys(ranges[index - 1]?.end ?? meta.start, key) <= 0,

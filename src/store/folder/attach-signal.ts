@@ -53,7 +53,7 @@ export class AttachWatch {
     if (!this.#isFileWhole()) return
     this.#mapping = native.mapFile(this.#path)
     if (this.#mapping === undefined) return
-    this.#count = new Int32Array(this.#mapping.buffer, COUNT_OFFSET, 1)
+    this.#count = new Int32Array(this.#mapping.buffer, this.#mapping.offset + COUNT_OFFSET, 1)
     this.#seenCount = Atomics.load(this.#count, 0)
   }
 

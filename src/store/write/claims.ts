@@ -3,9 +3,9 @@
 // A claim is only advice. Commits are validated regardless, so posting needs no atomicity, and a
 // claimant that stops or dies delays the others until its deadline at most.
 import { clearTimeout, setTimeout } from 'node:timers'
-import { sleep } from '../../lsm/maintenance/inline-runner.ts'
 import type { RecordWriter } from '../../lsm/record-writer.ts'
 import { native } from '../../native/binding.ts'
+import { sleep } from '../../sleep.ts'
 import { FIRST_CLAIM_WORD } from '../folder/layout.ts'
 import type { SharedLock } from '../shared-lock.ts'
 import { Deferred } from '../waiting.ts'

@@ -137,14 +137,14 @@ describe('in the worker', () => {
     const hasTables = () => fileNamesOf(readCheckpoint(first.config.directory)).length > 0
     const second = openHandle({ ...first.config, logId: 'b'.repeat(32) })
     const wake = vi.spyOn(WorkerLink.prototype, 'wake')
-    second.maintainer.resume()
+    second.maintainer.resume(false)
     expect(wake).not.toHaveBeenCalled()
     expect(hasTables()).toBe(true)
 
     second.deleteRange({})
     second.close({ isLast: true })
     expect(hasTables()).toBe(true)
-    openHandle({ ...first.config, logId: 'c'.repeat(32) }).maintainer.resume()
+    openHandle({ ...first.config, logId: 'c'.repeat(32) }).maintainer.resume(false)
     spinUntil(() => !hasTables())
   })
 
