@@ -21,6 +21,9 @@ export const FULL_AT_FREE_BYTES = 7
 export const LEASE_WANTED_AT_MS = 8
 /** Where the log ended when a handle first saw it, plus one. Any handle may write this one. */
 export const FIRST_SEEN_END = 9
+/** The two figures of a SpaceOutlook. */
+export const SPACE_PRESSURE = 10
+export const SPACE_PRESSURE_PER_BYTE = 11
 
 export const NEVER_LEASED = 0
 /** The last edit is checkpointed, the log is trimmed and the folder is swept. */

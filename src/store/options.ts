@@ -1,7 +1,6 @@
 import { PmkvError } from '../errors.ts'
 import { checkFields, optionalBoolean, optionalChoice, optionalInteger } from '../option-checks.ts'
 import {
-  DEFAULT_POOL_BYTES,
   type Durability,
   type PoolSettings,
   parseDurability,
@@ -17,7 +16,10 @@ const MAX_SHARD_PREFIX = 8192
 const MAX_MEMTABLE_BYTES = 2 ** 30
 const DEFAULT_TOTAL_MEMTABLE_BYTES = 16 * 2 ** 20
 const MIN_DEFAULT_MEMTABLE_BYTES = 256 * 2 ** 10
-const MAX_DEFAULT_POOL_BYTES = 2 ** 30
+const MAX_DEFAULT_MEMTABLE_BYTES = 8 * 2 ** 20
+const POOL_MEMTABLES = 3
+const MIN_PRIVATE_POOL_BYTES = 24 * 2 ** 20
+const MAX_PRIVATE_POOL_BYTES = 2 ** 30
 
 /** What is fixed when a store is created. */
 export interface Shape {
@@ -94,11 +96,13 @@ export function checkShape(directory: string, stored: Shape, { shape }: Settings
 
 export function memtableSizeOf(settings: Settings, shards: number): number {
   const share = Math.floor(DEFAULT_TOTAL_MEMTABLE_BYTES / shards)
-  return settings.memtableSizeBytes ?? Math.max(share, MIN_DEFAULT_MEMTABLE_BYTES)
+  const bounded = Math.min(Math.max(share, MIN_DEFAULT_MEMTABLE_BYTES), MAX_DEFAULT_MEMTABLE_BYTES)
+  return settings.memtableSizeBytes ?? bounded
 }
 
 /** A private pool grows on demand. With room for three memtables, most of the log dies in it. */
 export function privatePoolSizeOf(settings: Settings, shards: number): number {
-  const roomy = Math.min(3 * shards * memtableSizeOf(settings, shards), MAX_DEFAULT_POOL_BYTES)
-  return settings.pool.sizeBytes ?? Math.max(roomy, DEFAULT_POOL_BYTES)
+  const roomy = POOL_MEMTABLES * shards * memtableSizeOf(settings, shards)
+  const bounded = Math.min(Math.max(roomy, MIN_PRIVATE_POOL_BYTES), MAX_PRIVATE_POOL_BYTES)
+  return settings.pool.sizeBytes ?? bounded
 }

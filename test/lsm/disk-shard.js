@@ -77,8 +77,12 @@ export class DiskShard {
     writeCheckpoint(this.directory, this.version)
   }
 
+  start(job) {
+    return this.compactor.run(job, () => this.version)
+  }
+
   run(job) {
-    for (const change of this.compactor.run(job)) if (change) this.commit(change)
+    for (const change of this.start(job)) if (change) this.commit(change)
   }
 
   /** Runs jobs until none is due, and returns their reasons. */

@@ -1,14 +1,15 @@
 import type { Layer } from '../cursor.ts'
-import { type Edit, versionAfter } from '../manifest/edit.ts'
+import type { Edit } from '../manifest/edit.ts'
 import { sweep } from '../manifest/sweep.ts'
 import type { Totals, Version } from '../manifest/version.ts'
 import { flush } from './flush.ts'
-import type { Change, Job, Move, Step, Work } from './job.ts'
+import type { Change, Job, Move, Work } from './job.ts'
 import { Merger } from './merger.ts'
 import { NewFiles } from './new-files.ts'
 import { Picker } from './picker.ts'
 import { collectAllGarbage, mergeEverything } from './steps.ts'
 import type { CompactorOptions } from './tuning.ts'
+import type { MergedTails } from './upper-runs.ts'
 
 export type { Change, CompactorOptions, Job }
 
@@ -19,6 +20,7 @@ export type { Change, CompactorOptions, Job }
 export class Compactor {
   private readonly files: NewFiles
   private readonly options: CompactorOptions
+  private readonly mergedTails: MergedTails = new Map()
 
   constructor(directory: string, options: CompactorOptions) {
     this.files = new NewFiles(directory)
@@ -52,12 +54,18 @@ export class Compactor {
       .reduce((ms, table) => Math.min(ms, table.staleAtMs || never), never)
   }
 
-  /** One job at a time. Flushes may be committed wherever it yields, and `return()` abandons it. */
-  *run(job: Job): Work {
+  /**
+   * One job at a time. Flushes may be committed wherever it yields, and `return()` abandons it.
+   * `latest` tells the version with all that has been committed.
+   */
+  *run(job: Job, latest: () => Version): Work {
     this.files.catchUp(job.version)
+    let compactions = 1
     try {
-      const merged = yield* this.runSteps(job, job.version, job.steps)
-      if (job.reason === 'full') yield* this.runSteps(job, merged, collectAllGarbage(merged))
+      for (const change of this.runSteps(job, latest)) {
+        yield change && { ...change, totals: { ...change.totals, compactions } }
+        if (change !== undefined) compactions = 0
+      }
     } finally {
       this.files.disownUnpublished()
     }
@@ -75,27 +83,19 @@ export class Compactor {
     sweep(this.files.directory, durable, this.files.pendingAfter(durable))
   }
 
-  /** Returns the version as this job alone would leave it. Flushes only add newer files above. */
-  private *runSteps(
-    job: Job,
-    start: Version,
-    steps: readonly Step[],
-  ): Generator<Change | undefined, Version, void> {
-    let version = start
-    for (const step of steps) {
-      for (const change of this.perform(step, version, job.nowMs)) {
-        const compactions = version === job.version ? 1 : 0
-        yield change && { ...change, totals: { ...change.totals, compactions } }
-        if (change === undefined) continue
-        version = versionAfter(version, this.numbered(version, change), this.files.directory)
-      }
+  private *runSteps(job: Job, latest: () => Version): Work {
+    const { files, options, mergedTails } = this
+    const shard = { files, options, mergedTails, latest }
+    for (const step of job.steps) {
+      const merged = 'moved' in step ? [] : step.upper.flat().map((table) => table.number)
+      for (const number of mergedTails.keys())
+        if (!merged.includes(number)) mergedTails.delete(number)
+      if ('moved' in step) yield changeFor(step)
+      else yield* new Merger(shard, step, job.nowMs).run()
     }
-    return version
-  }
-
-  private perform(step: Step, version: Version, nowMs: number): Iterable<Change | undefined> {
-    if ('moved' in step) return [changeFor(step)]
-    return new Merger(this.files, this.options, version, step, nowMs).run()
+    if (job.reason !== 'full') return
+    for (const merge of collectAllGarbage(latest()))
+      yield* new Merger(shard, merge, job.nowMs).run()
   }
 
   private numbered(version: Version, change: Change): Edit {

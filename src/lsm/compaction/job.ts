@@ -5,8 +5,10 @@ import type { TableMeta } from '../table/table-meta.ts'
 /** Merges newer runs into some tables of one level. With no newer runs, it rewrites in place. */
 export interface Merge {
   readonly level: number
-  /** Newest first. They leave the version when the merge is complete. */
+  /** Newest first. Each leaves the version once the merge has passed all of it. */
   readonly upper: readonly (readonly TableMeta[])[]
+  /** Whether later flushes may join. `upper` is then all of level 0, and `lower` ends its level. */
+  readonly admitsFlushes?: boolean
   /** Neighbours in `level`, among them all that `upper` overlaps. In level 0, just one table. */
   readonly lower: readonly TableMeta[]
   /** The lower tables to rewrite even if nothing falls into them. */

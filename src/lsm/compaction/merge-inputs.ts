@@ -11,12 +11,16 @@ import type { TableMeta } from '../table/table-meta.ts'
 /** The files that a merge reads. It maps them itself, to let go of each as early as it can. */
 export class MergeInputs {
   private readonly directory: string
-  private readonly blobs: Map<number, BlobMeta>
+  private readonly blobs = new Map<number, BlobMeta>()
   private readonly mapped = new Map<number, PagedFile>()
 
   constructor(directory: string, blobs: readonly BlobMeta[]) {
     this.directory = directory
-    this.blobs = new Map(blobs.map((blob) => [blob.number, blob]))
+    this.addBlobs(blobs)
+  }
+
+  addBlobs(blobs: readonly BlobMeta[]): void {
+    for (const blob of blobs) this.blobs.set(blob.number, blob)
   }
 
   layerOf(run: readonly TableMeta[]): Layer {

@@ -1,11 +1,11 @@
 // A merge goes through the lower level one table at a time, and publishes as it goes, so that it
-// never needs room for a second copy of the level. The upper runs stay in the version until the end.
-// Meanwhile they shadow copies of their own entries, which no reader can tell from the old state,
-// so a merge may be abandoned after any change.
+// never needs room for a second copy of the level. An upper run stays in the version until all of it
+// is merged. Meanwhile it shadows copies of its own entries, which no reader can tell from the old
+// state, so a merge may be abandoned after any change.
 
 import { compareBytes, compareToKey, viewOf } from '../../codec/bytes.ts'
-import { DELETED, type KeyRange, type Layer, VALUE } from '../cursor.ts'
-import { clipRanges, covers, overlapping, spanOf, unionOf } from '../key-ranges.ts'
+import { DELETED, type KeyRange, VALUE } from '../cursor.ts'
+import { clipRanges, covers, overlapping, spanOf } from '../key-ranges.ts'
 import { LAST_LEVEL, type Version } from '../manifest/version.ts'
 import { MergeCursor } from '../merge-cursor.ts'
 import { hasPassed, sizeOf, type TableMeta } from '../table/table-meta.ts'
@@ -21,35 +21,40 @@ import {
   smallFileBytes,
   tableTargetBytes,
 } from './tuning.ts'
+import { type MergedTails, UpperRuns } from './upper-runs.ts'
 
 /** A few milliseconds of work, counted in bytes copied. An entry costs more than its own. */
 const BYTES_PER_TURN = 4 * 1024 * 1024
 const COST_PER_ENTRY = 128
 
+export interface MergedShard {
+  readonly files: NewFiles
+  readonly options: CompactorOptions
+  readonly mergedTails: MergedTails
+  /** With every change committed so far, this merge's and flushes'. */
+  latest(): Version
+}
+
 export class Merger {
+  private readonly shard: MergedShard
   private readonly merge: Merge
   private readonly nowMs: number
   private readonly smallBytes: number
   private readonly older: OlderTables
   private readonly inputs: MergeInputs
   private readonly output: Output
-  private upperLayers: Layer[] = []
-  private upperRanges: readonly KeyRange[] = []
   /** The tables that the untaken output replaces. */
   private replaced: TableMeta[] = []
 
-  constructor(
-    files: NewFiles,
-    options: CompactorOptions,
-    version: Version,
-    merge: Merge,
-    nowMs: number,
-  ) {
+  constructor(shard: MergedShard, merge: Merge, nowMs: number) {
+    const { files, options } = shard
+    const version = shard.latest()
     const { level } = merge
     const { memtableSizeBytes } = options
     const rank = level === 0 ? merge.lower[0].rank : 0
     const olderBeside = level === 0 ? version.levels[0].filter((table) => table.rank < rank) : []
     const below = version.levels.slice(level + 1).flat()
+    this.shard = shard
     this.merge = merge
     this.nowMs = nowMs
     this.smallBytes = smallFileBytes(memtableSizeBytes)
@@ -75,34 +80,35 @@ export class Merger {
   }
 
   private *mergeAll(): Work {
-    const { upper, lower } = this.merge
-    this.upperLayers = upper.map((run) => this.inputs.layerOf(run))
-    this.upperRanges = unionOf(this.upperLayers.flatMap((layer) => layer.deletedRanges))
-    const span = spanOf([...upper.flat(), ...lower])
-    let start = span.start
+    const { lower, admitsFlushes } = this.merge
+    const upper = new UpperRuns(this.inputs, this.shard.mergedTails, this.merge.upper)
+    let { start } = spanOf([...upper.tables, ...lower])
     for (const table of lower) {
-      if (this.mustRewrite(table)) {
-        if (this.output.openTableBytes >= this.smallBytes) yield this.takeChange()
-        yield* this.mergeSlice({ start, end: table.end }, this.isDead(table) ? undefined : table)
+      if (this.output.openTableBytes >= this.smallBytes) yield this.takeChange(upper, start)
+      if (admitsFlushes) upper.admit(this.shard.latest(), start)
+      if (this.mustRewrite(upper, table)) {
+        const read = this.isDead(upper, table) ? undefined : table
+        yield* this.mergeSlice(upper, { start, end: table.end }, read)
         this.replaced.push(table)
       } else {
-        yield* this.mergeSlice({ start, end: table.start }, undefined)
-        const change = this.takeChange()
+        yield* this.mergeSlice(upper, { start, end: table.start }, undefined)
+        const change = this.takeChange(upper, table.end)
         if (change.addedTables.length + change.removedTables.length > 0) yield change
       }
       start = table.end
     }
-    yield* this.mergeSlice({ start, end: span.end }, undefined)
-    this.replaced.push(...upper.flat())
+    const { end } = spanOf([...upper.tables, ...lower])
+    yield* this.mergeSlice(upper, { start, end }, undefined)
+    const change = this.takeChange(upper, end)
     this.inputs.close()
-    const change = this.takeChange()
-    if (change.removedTables.length > 0) yield change
+    if (change.addedTables.length + change.removedTables.length > 0) yield change
+    upper.noteMergedTails()
   }
 
-  private mustRewrite(table: TableMeta): boolean {
-    if (this.merge.forced.has(table) || overlapping(this.upperRanges, table).length > 0) return true
-    if (this.upperLayers.length > 0 && table.sizeBytes < this.smallBytes) return true
-    return this.upperLayers.some(({ cursor }) => {
+  private mustRewrite({ layers, deletedRanges }: UpperRuns, table: TableMeta): boolean {
+    if (this.merge.forced.has(table) || overlapping(deletedRanges, table).length > 0) return true
+    if (layers.length > 0 && table.sizeBytes < this.smallBytes) return true
+    return layers.some(({ cursor }) => {
       cursor.seek(table.start)
       return (
         cursor.valid && compareToKey(cursor.bytes, cursor.keyStart, cursor.keyEnd, table.end) < 0
@@ -111,18 +117,18 @@ export class Merger {
   }
 
   /** Whether nothing of the table would survive, so that it need not be read. */
-  private isDead(table: TableMeta): boolean {
-    if (covers(this.upperRanges, table)) return true
+  private isDead(upper: UpperRuns, table: TableMeta): boolean {
+    if (covers(upper.deletedRanges, table)) return true
     return hasPassed(table.deadAtMs, this.nowMs) && !this.older.overlap(table)
   }
 
-  private *mergeSlice(slice: KeyRange, lowerTable: TableMeta | undefined): Work {
+  private *mergeSlice(upper: UpperRuns, slice: KeyRange, lowerTable: TableMeta | undefined): Work {
     const lower = lowerTable ? [this.inputs.layerOf([lowerTable])] : []
     this.output.addDeletedRanges([
-      ...clipRanges(this.upperRanges, slice),
+      ...clipRanges(upper.deletedRanges, slice),
       ...lower.flatMap((layer) => layer.deletedRanges),
     ])
-    const cursor = new MergeCursor([...this.upperLayers, ...lower], false)
+    const cursor = new MergeCursor([...upper.layers, ...lower], false)
     const end = viewOf(slice.end)
     cursor.seek(slice.start)
     while (this.copyForOneTurn(cursor, end, slice.end.length)) yield
@@ -156,10 +162,11 @@ export class Merger {
     return value.end - value.start
   }
 
-  private takeChange(): Change {
+  /** All keys before `key` must have been merged. */
+  private takeChange(upper: UpperRuns, key: Uint8Array): Change {
     const { level } = this.merge
     const { tables, blobs } = this.output.take()
-    const removedTables = this.replaced.map((table) => table.number)
+    const removedTables = [...this.replaced, ...upper.takeDoneAt(key)].map((table) => table.number)
     this.replaced = []
     return {
       removedTables,

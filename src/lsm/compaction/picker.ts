@@ -8,6 +8,9 @@ import type { CompactorOptions } from './tuning.ts'
 
 /** The two lower tables at the edges are rewritten for little, so several go down together. */
 const TABLES_PER_PUSH = 3
+const LEAST_TABLES_PER_PART = 4
+/** Of the levels below. More than writers are allowed to pile up, so that as a rule all goes. */
+const PART_SHARE = 0.55
 /** Deletions go down a level when they remove one entry for this many that are rewritten. */
 const BUSY_REWRITES_PER_DELETION = 4
 const IDLE_REWRITES_PER_DELETION = 64
@@ -46,6 +49,7 @@ export class Picker {
     }
     if (highest < 1) return undefined
     const level = scores.indexOf(highest)
+    if (level === 0) return this.push('size', 0, this.oldestOfLevel0())
     const groups = this.groupsOf(level, TABLES_PER_PUSH)
     const costs = groups.map((group) => sizeOf(this.tablesUnder(level, group)) / sizeOf(group))
     return this.push('size', level, groups[costs.indexOf(Math.min(...costs))])
@@ -79,7 +83,19 @@ export class Picker {
     return isCheap ? this.push('idle', 0, tables) : undefined
   }
 
-  /** Each run of `size` neighbours. Level 0 only ever goes down whole. */
+  /**
+   * A merge holds new keys twice until it ends. So when a load has left most of a shard in level 0,
+   * that goes down in parts, which grow with what is already below.
+   */
+  private oldestOfLevel0(): readonly TableMeta[] {
+    const [tables, ...deeper] = this.version.levels
+    const roomBytes = PART_SHARE * sizeOf(deeper.flat())
+    let count = LEAST_TABLES_PER_PART
+    while (count < tables.length && sizeOf(tables.slice(-count - 1)) <= roomBytes) count++
+    return tables.slice(-count)
+  }
+
+  /** Each run of `size` neighbours, or all of level 0. */
   private groupsOf(level: number, size: number): (readonly TableMeta[])[] {
     const tables = this.version.levels[level]
     if (tables.length === 0) return []

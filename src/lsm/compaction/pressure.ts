@@ -1,28 +1,53 @@
 import { LAST_LEVEL, type Version } from '../manifest/version.ts'
 import { sizeOf } from '../table/table-meta.ts'
-import { garbageScore, level0CountScore, levelScore } from './scores.ts'
+import {
+  garbageScore,
+  level0CountScore,
+  level0SpaceBytes,
+  level0SpaceScore,
+  levelScore,
+} from './scores.ts'
 
 /** The scores at which writers begin to slow down, and at which they stop. */
 type Ramp = readonly [slowAt: number, stopAt: number]
 
-const LEVEL0_RAMP: Ramp = [1.25, 2.5]
+const LEVEL0_COUNT_RAMP: Ramp = [1.25, 2.5]
+const LEVEL0_SPACE_RAMP: Ramp = [1.35, 1.75]
 const LEVEL_RAMP: Ramp = [2, 4]
 const GARBAGE_RAMP: Ramp = [1.25, 1.75]
 /** With less than this under level 0, as in a first load, space is no reason to slow writers. */
 const SMALL_SHARD_MEMTABLES = 6
 
 /**
+ * The unflushed log is bound for level 0. Writers count it in, and so slow down smoothly, where
+ * they would overshoot by all that they wrote between two flushes.
+ */
+export interface SpaceOutlook {
+  /** Negative while there is room. */
+  pressure: number
+  pressurePerLogByte: number
+}
+
+export function spaceOutlook(version: Version, memtableSizeBytes: number): SpaceOutlook {
+  const isSmall = sizeOf(version.levels.slice(1).flat()) < SMALL_SHARD_MEMTABLES * memtableSizeBytes
+  if (isSmall) return { pressure: 0, pressurePerLogByte: 0 }
+  const [slowAt, stopAt] = LEVEL0_SPACE_RAMP
+  return {
+    pressure: along(LEVEL0_SPACE_RAMP, level0SpaceScore(version)),
+    pressurePerLogByte: 1 / (stopAt - slowAt) / level0SpaceBytes(version, memtableSizeBytes),
+  }
+}
+
+/**
  * How far compaction is behind: 0 while it keeps up, and 1 or more when writers should wait for it.
  * While it is above 0, a compaction is due.
  */
 export function writePressure(version: Version, memtableSizeBytes: number): number {
-  const isSmall = sizeOf(version.levels.slice(1).flat()) < SMALL_SHARD_MEMTABLES * memtableSizeBytes
   let pressure = Math.max(
+    0,
     along(GARBAGE_RAMP, garbageScore(version, memtableSizeBytes)),
-    along(
-      LEVEL0_RAMP,
-      isSmall ? level0CountScore(version) : levelScore(version, 0, memtableSizeBytes),
-    ),
+    along(LEVEL0_COUNT_RAMP, level0CountScore(version)),
+    spaceOutlook(version, memtableSizeBytes).pressure,
   )
   for (let level = 1; level < LAST_LEVEL; level++) {
     pressure = Math.max(pressure, along(LEVEL_RAMP, levelScore(version, level, memtableSizeBytes)))
@@ -31,5 +56,5 @@ export function writePressure(version: Version, memtableSizeBytes: number): numb
 }
 
 function along([slowAt, stopAt]: Ramp, score: number): number {
-  return Math.max(0, (score - slowAt) / (stopAt - slowAt))
+  return (score - slowAt) / (stopAt - slowAt)
 }

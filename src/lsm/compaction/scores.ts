@@ -8,7 +8,7 @@ const FAN_OUT = 5
 /** Level 0 is merged between these numbers of tables: as soon as it is this share of the rest. */
 const LEAST_LEVEL0_TABLES = 4
 const MOST_LEVEL0_TABLES = 8
-const LEVEL0_SHARE = 0.4
+const LEVEL0_SHARE = 0.3
 /** Blob files may hold this much garbage for each live byte. */
 const GARBAGE_SHARE = 0.25
 
@@ -38,16 +38,24 @@ export function level0CountScore(version: Version): number {
   return version.levels[0].length / MOST_LEVEL0_TABLES
 }
 
+/** The part that is about space. */
+export function level0SpaceScore({ levels: [tables, ...deeper] }: Version): number {
+  if (tables.length === 0) return 0
+  const share = (sizeOf(tables) + sumOf(tables, blobBytesOf)) / sizeOf(deeper.flat())
+  return Math.min(tables.length / LEAST_LEVEL0_TABLES, share / LEVEL0_SHARE)
+}
+
+/** About how many bytes in level 0 make that score 1. */
+export function level0SpaceBytes(version: Version, memtableSizeBytes: number): number {
+  const deeperBytes = sizeOf(version.levels.slice(1).flat())
+  return Math.max(LEAST_LEVEL0_TABLES * memtableSizeBytes, LEVEL0_SHARE * deeperBytes)
+}
+
 /** For any level but the last. */
 export function levelScore(version: Version, level: number, memtableSizeBytes: number): number {
   const tables = version.levels[level]
   if (tables.length === 0) return 0
-  if (level === 0) {
-    const bytes = sizeOf(tables) + sumOf(tables, blobBytesOf)
-    const share = bytes / sizeOf(version.levels.slice(1).flat())
-    const spaceScore = Math.min(tables.length / LEAST_LEVEL0_TABLES, share / LEVEL0_SHARE)
-    return Math.max(level0CountScore(version), spaceScore)
-  }
+  if (level === 0) return Math.max(level0CountScore(version), level0SpaceScore(version))
   const target = targetBytes(version, level, memtableSizeBytes)
   return 1 + (sizeOf(tables) - target) / Math.max(target, leastLevelBytes(memtableSizeBytes))
 }

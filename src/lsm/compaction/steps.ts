@@ -12,7 +12,7 @@ import { type CompactorOptions, smallFileBytes } from './tuning.ts'
 /** A full compaction leaves blob files with at most this much garbage for each live byte. */
 const FULL_GARBAGE_SHARE = 1 / 32
 
-/** Sends neighbouring tables of a level, or all of level 0, to the level below. */
+/** Sends neighbouring tables of a level, or the oldest of level 0, to the level below. */
 export function pushDown(
   version: Version,
   options: CompactorOptions,
@@ -36,6 +36,8 @@ export function pushDown(
   return {
     level,
     upper: from === 0 ? runsOf([tables]) : [tables],
+    admitsFlushes:
+      from === 0 && tables.length === version.levels[0].length && last === target.length,
     lower: target.slice(first, last),
     forced: new Set(),
     evacuated: cheapToEvacuate(version, options),

@@ -10,9 +10,11 @@ import {
   NEVER_LEASED,
   PRESSURE,
   SETTLED,
+  SPACE_PRESSURE,
+  SPACE_PRESSURE_PER_BYTE,
 } from '../board.ts'
 import { type Change, Compactor, type Job } from '../compaction/compactor.ts'
-import { writePressure } from '../compaction/pressure.ts'
+import { spaceOutlook, writePressure } from '../compaction/pressure.ts'
 import { writeCheckpoint } from '../manifest/checkpoint.ts'
 import { applyEdit } from '../manifest/edit.ts'
 import { decodeEdit, encodeEdit } from '../manifest/edit-codec.ts'
@@ -93,7 +95,7 @@ export class Lease {
   /** Runs a compaction in short steps. Flushes may come between them. */
   *compact(job: Job): Generator<void, void> {
     this.log.board[CHANGE_STATE] = CHANGING
-    for (const change of this.compactor.run(job)) {
+    for (const change of this.compactor.run(job, () => this.version)) {
       if (change !== undefined) this.commit(change)
       // Whoever follows a holder that dies now must sweep its unfinished files.
       this.log.board[CHANGE_STATE] = CHANGING
@@ -171,6 +173,9 @@ export class Lease {
     log.board[FLUSHED_POSITION] = version.flushedPosition
     log.board[EDIT_NUMBER] = version.editNumber
     log.board[PRESSURE] = writePressure(version, config.memtableSizeBytes)
+    const outlook = spaceOutlook(version, config.memtableSizeBytes)
+    log.board[SPACE_PRESSURE] = outlook.pressure
+    log.board[SPACE_PRESSURE_PER_BYTE] = outlook.pressurePerLogByte
     const keptBytes = this.locks.isHeldByOthers(config.feedLock) ? FEED_LAG_BYTES : 0
     if (version.flushedPosition > keptBytes) log.trim(version.flushedPosition - keptBytes)
     this.compactor.sweep(version)

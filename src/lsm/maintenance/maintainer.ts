@@ -1,6 +1,13 @@
 import type { NativeLog } from '../../native/types.ts'
 import { sleep } from '../../sleep.ts'
-import { FAILURES, FIRST_SEEN_END, FLUSHED_POSITION, PRESSURE } from '../board.ts'
+import {
+  FAILURES,
+  FIRST_SEEN_END,
+  FLUSHED_POSITION,
+  PRESSURE,
+  SPACE_PRESSURE,
+  SPACE_PRESSURE_PER_BYTE,
+} from '../board.ts'
 import { Compactor } from '../compaction/compactor.ts'
 import { versionStats } from '../manifest/version-stats.ts'
 import { cutAfter } from '../memtable/memtable.ts'
@@ -12,7 +19,7 @@ import type { Request } from './shard-keeper.ts'
 import { backlogPressure, CHECK_INTERVAL_BYTES, delayMs, stopBytes } from './throttle.ts'
 import { WorkerLink } from './worker-link.ts'
 
-export { DEFAULT_MEMTABLE_BYTES, type ShardConfig } from './shard-config.ts'
+export type { ShardConfig } from './shard-config.ts'
 
 export interface MaintenanceStats {
   flushes: number
@@ -232,8 +239,13 @@ export class Maintainer {
   }
 
   private pressure(): number {
-    const ofBacklog = backlogPressure(this.backlogBytes(), this.config.memtableSizeBytes)
-    return Math.max(ofBacklog, this.board[PRESSURE])
+    const { board } = this
+    const backlogBytes = this.backlogBytes()
+    return Math.max(
+      backlogPressure(backlogBytes, this.config.memtableSizeBytes),
+      board[SPACE_PRESSURE] + board[SPACE_PRESSURE_PER_BYTE] * backlogBytes,
+      board[PRESSURE],
+    )
   }
 
   private async request(request: Request): Promise<void> {

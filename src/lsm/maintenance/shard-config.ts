@@ -1,7 +1,5 @@
 import type { NativePoolOptions } from '../../native/types.ts'
 
-export const DEFAULT_MEMTABLE_BYTES = 16 * 1024 * 1024
-
 /** All that another thread needs to maintain a shard. Paths are absolute. */
 export interface ShardConfig {
   directory: string

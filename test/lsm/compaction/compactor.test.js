@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { afterEach, expect, test, vi } from 'vitest'
 import { PmkvError } from '../../../src/errors.ts'
 import { writePressure } from '../../../src/lsm/compaction/pressure.ts'
+import { pushDown, rewriteInPlace } from '../../../src/lsm/compaction/steps.ts'
 import { fileNamesOf, LAST_LEVEL } from '../../../src/lsm/manifest/version.ts'
 import { versionStats } from '../../../src/lsm/manifest/version-stats.ts'
 import { fileName } from '../../../src/lsm/table/paged-format.ts'
@@ -155,12 +156,55 @@ test('a large level 0 slows writers to save space, but not during a first load',
 test('a long merge pauses, keeps its files through a flush, and removes them when abandoned', () => {
   const shard = new DiskShard(shardFolder(), { memtableSizeBytes: 2 ** 24 })
   shard.flush(entriesOf(0, 600, () => 'v'.repeat(8000)))
-  const work = shard.compactor.run(shard.compactor.pickFull(shard.version, 0))
+  const work = shard.start(shard.compactor.pickFull(shard.version, 0))
   expect(work.next()).toEqual({ done: false, value: undefined })
   shard.flush([['other', 'value']])
   expect(readdirSync(shard.directory)).toHaveLength(3)
   work.return()
   expectNoStrayFiles(shard)
+})
+
+const everyTenth = (value) =>
+  Array.from({ length: 600 }, (_, index) => [keyAt(10 * index), value.padEnd(100, '.')])
+
+/** Merges level 0, with a flush of each of the values after its third change. */
+function shardAfterJoins(...values) {
+  const shard = settledShard(6000)
+  for (let flush = 0; flush < 4; flush++) shard.flush(everyTenth('first'))
+  let changes = 0
+  for (const change of shard.start(shard.compactor.pick(shard.version, 0))) {
+    if (change) shard.commit(change)
+    if (change && ++changes === 3) for (const value of values) shard.flush(everyTenth(value))
+  }
+  return shard
+}
+
+const valuesOfEveryTenth = (shard) => new Set(everyTenth('').map(([key]) => shard.get(key)))
+
+test('a flush joins the running merge, and the next one drops it on the way', () => {
+  const shard = shardAfterJoins('joined')
+  const [[joined]] = shard.version.levels
+  for (let flush = 0; flush < 3; flush++) shard.flush(entriesOf(5991, 5999))
+  const drops = []
+  for (const change of shard.start(shard.compactor.pick(shard.version, 0, true))) {
+    if (change === undefined) continue
+    shard.commit(change)
+    drops.push(change.removedTables.includes(joined.number))
+  }
+  expect(drops.indexOf(true)).toBeGreaterThanOrEqual(0)
+  expect(drops.indexOf(true)).toBeLessThan(4)
+  expect(shard.version.levels[0]).toEqual([])
+  expect(valuesOfEveryTenth(shard)).toEqual(new Set(['joined'.padEnd(100, '.')]))
+})
+
+test('a table that joined a merge goes down whole after an older one went without it', () => {
+  const shard = shardAfterJoins('older', 'newer')
+  const older = () => shard.version.levels[0][1]
+  const run = (steps) => shard.run({ reason: 'size', version: shard.version, nowMs: 0, steps })
+  run(rewriteInPlace(shard.version, (table) => table === older(), new Set()))
+  run([pushDown(shard.version, shard.options, 0, [older()])])
+  shard.compactFully()
+  expect(valuesOfEveryTenth(shard)).toEqual(new Set(['newer'.padEnd(100, '.')]))
 })
 
 test('a leftover file that is linked into a backup is not written over', () => {

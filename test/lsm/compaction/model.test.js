@@ -72,7 +72,7 @@ class History {
       const job = random.chance(0.02)
         ? compactor.pickFull(version, nowMs)
         : compactor.pick(version, nowMs, random.chance(0.1))
-      this.work = job && compactor.run(job)
+      this.work = job && shard.start(job)
     }
     for (let turns = random.between(1, 12); turns > 0 && this.work; turns--) {
       const { done, value } = this.work.next()

@@ -38,9 +38,9 @@ test('the next holder finishes a compaction edit that came after a flush', () =>
   const job = lease.compactor.pickFull(lease.version, Date.now())
   // A long merge pauses like this before its first change.
   const run = lease.compactor.run.bind(lease.compactor)
-  vi.spyOn(lease.compactor, 'run').mockImplementation(function* (job) {
+  vi.spyOn(lease.compactor, 'run').mockImplementation(function* (...args) {
     yield undefined
-    yield* run(job)
+    yield* run(...args)
   })
   const steps = lease.compact(job)
   steps.next()

@@ -85,6 +85,10 @@ describe('in the worker', () => {
     const { directory } = handle.config
     handle.put('kept', 'value')
     await handle.maintainer.flush()
+    // A worker that still held the lease would write the next checkpoint without reading this one.
+    const locks = native.openLockFile(handle.config.lockPath, false)
+    spinUntil(() => !locks.isHeldByOthers(handle.config.leaseLock))
+    locks.close()
     renameSync(join(directory, 'MANIFEST'), join(directory, 'hidden'))
     fill(handle, 1)
     handle.put('due', VALUE.repeat(70))
