@@ -45,7 +45,10 @@ export function compareKeys(a, b) {
 }
 
 export function startsWith(key, prefix) {
-  return typeOf(key) === typeOf(prefix) && compareKeys(key.slice(0, prefix.length), prefix) === 0
+  if (typeOf(key) !== typeOf(prefix)) return false
+  // A slice of a string may end in half a character, which would compare as U+FFFD.
+  if (typeof key === 'string') return key.startsWith(prefix)
+  return compareKeys(key.slice(0, prefix.length), prefix) === 0
 }
 
 export function nested(depth, wrap = (inner) => [inner]) {
