@@ -113,6 +113,12 @@ Napi::Value mapFile(const std::shared_ptr<Windows>& windows, const Napi::Callbac
   object.Set("buffer", (*taken)->area->buffer.Value());
   object.Set("offset", static_cast<double>((*taken)->offset));
   object.Set("sizeBytes", static_cast<double>(sizeBytes));
+  defineMethod(object, "stopReadAhead", [taken](const Napi::CallbackInfo&) {
+    if (*taken) (*taken)->window.stopReadAhead();
+  });
+  defineMethod(object, "startReading", [taken](const Napi::CallbackInfo& call) {
+    if (*taken) (*taken)->window.startReading(toCount(call[0]), toCount(call[1]));
+  });
   defineMethod(object, "close", [=, path = file->path()](const Napi::CallbackInfo& call) {
     const auto entry = std::exchange(*taken, std::nullopt);
     if (!entry) return;

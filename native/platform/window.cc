@@ -1,7 +1,9 @@
 #include "platform/window.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 
 #include "platform/error.h"
@@ -43,6 +45,15 @@ void Window::show(const File& file, size_t sizeBytes) const {
 void Window::clear() const noexcept {
   // If this fails, the file stays until the next one takes its place.
   ::mmap(data_, capacityBytes_, PROT_READ, kZeros | MAP_FIXED, -1, 0);
+}
+
+void Window::stopReadAhead() const noexcept { ::madvise(data_, capacityBytes_, MADV_RANDOM); }
+
+void Window::startReading(size_t start, size_t end) const noexcept {
+  static const auto pageBytes = static_cast<size_t>(::sysconf(_SC_PAGESIZE));
+  start -= start % pageBytes;
+  end = std::min(end, capacityBytes_);
+  if (start < end) ::madvise(data_ + start, end - start, MADV_WILLNEED);
 }
 
 std::shared_ptr<void> Window::holdFile() const {

@@ -33,6 +33,10 @@ class Window {
   void show(const File& file, size_t sizeBytes) const;
   void clear() const noexcept;
 
+  // Advice. After the first, a miss reads one page and not its surroundings, until the next file.
+  void stopReadAhead() const noexcept;
+  void startReading(size_t start, size_t end) const noexcept;
+
   // Keeps the shown file in existence. Whoever lets go of a deleted file last pays for freeing its
   // pages, so this lets another thread be the one.
   std::shared_ptr<void> holdFile() const;

@@ -7,6 +7,7 @@ import { runsOf, type Version } from './manifest/version.ts'
 import { sharedBlockCache } from './table/block-cache.ts'
 import type { Entry } from './table/entry.ts'
 import { PagedFile } from './table/paged-file.ts'
+import { noteClosedFiles, noteOpenFiles } from './table/read-ahead.ts'
 import { Run } from './table/run.ts'
 import { layerOf } from './table/run-cursor.ts'
 import { BlockEntry, Table } from './table/table.ts'
@@ -23,6 +24,8 @@ export class TableSet {
   private readonly directory: string
   private readonly tables = new Map<number, Table>()
   private readonly blobs = new Map<number, PagedFile>()
+  /** Of both. */
+  private readonly files: PagedFile[] = []
   private readonly runs: Run[] = []
   private readonly entry = new BlockEntry()
   private references = 1
@@ -39,6 +42,7 @@ export class TableSet {
       set.release()
       throw error
     }
+    noteOpenFiles(directory, set.files)
     return set
   }
 
@@ -54,8 +58,8 @@ export class TableSet {
 
   release(): void {
     if (--this.references !== 0) return
-    for (const table of this.tables.values()) table.file.release()
-    for (const blob of this.blobs.values()) blob.release()
+    noteClosedFiles(this.directory, this.files)
+    for (const file of this.files) file.release()
   }
 
   /** False if the key is absent or deleted. The caller checks `found.expiresAtMs`. */
@@ -105,7 +109,9 @@ export class TableSet {
     for (const meta of this.version.blobs) {
       const shared = previous?.blobs.get(meta.number)
       shared?.retain()
-      this.blobs.set(meta.number, shared ?? new PagedFile(this.directory, 'blob', meta))
+      const file = shared ?? new PagedFile(this.directory, 'blob', meta)
+      this.blobs.set(meta.number, file)
+      this.files.push(file)
     }
   }
 
@@ -114,12 +120,12 @@ export class TableSet {
     shared?.file.retain()
     const table = shared ?? new Table(this.directory, meta, sharedBlockCache)
     this.tables.set(meta.number, table)
+    this.files.push(table.file)
     return table
   }
 
   private pathHolding(entry: Entry): string {
-    const table = [...this.tables.values()].find(({ file }) => file.bytes === entry.bytes)
-    return table?.file.path ?? this.directory
+    return this.files.find((file) => file.bytes === entry.bytes)?.path ?? this.directory
   }
 
   private checkOpen(): void {

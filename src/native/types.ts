@@ -49,6 +49,10 @@ export interface MappedFile {
   /** Where the file begins in `buffer`. */
   readonly offset: number
   readonly sizeBytes: number
+  /** From here on, a miss reads one page from the disk and not its surroundings. */
+  stopReadAhead(): void
+  /** Has the disk fetch `[start, end)` of the file, without waiting for it. */
+  startReading(start: number, end: number): void
   /** Lets go of the file. The buffer goes on to show other files, so drop every view of it. */
   close(): void
 }

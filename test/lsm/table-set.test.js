@@ -1,9 +1,9 @@
 import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { fileNamesOf } from '../../src/lsm/manifest/version.ts'
 import { MissingFileError, TableSet } from '../../src/lsm/table-set.ts'
-import { DiskShard, get, shardFolder } from './disk-shard.js'
+import { DiskShard, entriesOf, get, scan, shardFolder } from './disk-shard.js'
 
 const LARGE = 'large'.repeat(2000)
 
@@ -43,4 +43,25 @@ test('an open that fails holds nothing, and leaves the previous set whole', () =
   expect(get(previous, 'a')).toBe('kept')
   previous.release()
   expect(mappingsIn(shard)).toEqual([])
+})
+
+test.each([
+  ['off where the files outgrow memory', 2 ** 26, true],
+  ['on where they fit', 2 ** 27, false],
+])("the kernel's read-ahead is %s", (_name, memoryBytes, isOff) => {
+  const limit = vi.spyOn(process, 'constrainedMemory').mockReturnValue(memoryBytes)
+  onTestFinished(() => limit.mockRestore())
+  const shard = new DiskShard(shardFolder())
+  const entries = [...entriesOf(0, 3000), ['large', 'x'.repeat(2 ** 25)]]
+  shard.flush(entries)
+  shard.read((tables) => {
+    const flags = readFileSync('/proc/self/smaps', 'utf8')
+      .split(shard.directory)
+      .slice(1)
+      .map((mapping) => /^VmFlags:.*/m.exec(mapping)[0])
+    expect(flags.map((line) => line.includes(' rr'))).toEqual([isOff, isOff])
+    const small = entries.slice(0, -1).map(([key, value]) => [key, value])
+    expect(scan(tables, { limit: small.length })).toEqual(small)
+    expect(scan(tables, { from: 'large', reverse: true })).toEqual(small.toReversed())
+  })
 })

@@ -22,6 +22,7 @@ export function garbageBytesOf(blob: BlobMeta): number {
 export function readBlob(file: PagedFile, reference: Entry, found: Found): void {
   const start = referredOffset(reference)
   const end = start + referredLength(reference)
+  file.expect(start, end)
   file.verify(start, end)
   found.bytes = file.bytes
   found.view = file.view

@@ -27,6 +27,8 @@ export class PagedFile {
   readonly bytes: Buffer
   readonly view: DataView
   readonly bodyBytes: number
+  /** While it is false, a reader of more than a page or two should call `expect` first. */
+  readsAhead = true
   private readonly mapping: MappedFile
   private readonly verifiedPages: Uint8Array
   private readonly kind: PagedKind
@@ -64,6 +66,16 @@ export class PagedFile {
 
   release(): void {
     if (--this.references === 0) this.mapping.close()
+  }
+
+  stopReadAhead(): void {
+    if (this.readsAhead) this.mapping.stopReadAhead()
+    this.readsAhead = false
+  }
+
+  /** Announces a read of `[start, end)`. */
+  expect(start: number, end: number): void {
+    if (!this.readsAhead) this.mapping.startReading(Math.max(start, 0), Math.max(end, 0))
   }
 
   /** Throws unless `[start, end)` lies in the body and is intact. Each page is summed only once. */

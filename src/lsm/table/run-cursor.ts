@@ -1,6 +1,7 @@
 import { ByteWriter } from '../../codec/byte-writer.ts'
 import type { Cursor, Layer } from '../cursor.ts'
 import { entryBytesOf, readEntry } from './entry.ts'
+import { ScanAhead } from './read-ahead.ts'
 import type { Run } from './run.ts'
 import { BlockEntry, type Table } from './table.ts'
 
@@ -22,6 +23,7 @@ export class RunCursor extends BlockEntry implements Cursor {
   private nextOffset = 0
   /** In reverse: the offsets of the block's entries that are still to come. */
   private readonly earlierOffsets: number[] = []
+  private ahead: ScanAhead | undefined
 
   constructor(run: Run, reverse: boolean) {
     super()
@@ -86,6 +88,11 @@ export class RunCursor extends BlockEntry implements Cursor {
         return false
       }
       this.enterTable(index)
+    }
+    const { file, index } = this.table
+    if (!file.readsAhead) {
+      this.ahead ??= new ScanAhead()
+      this.ahead.reach(file, index.offsetOf(this.block + step), this.reverse)
     }
     this.table.loadBlock(this.block + step, this)
     this.block += step

@@ -17,7 +17,11 @@ async function ratesOf(context: Context, mix: Mix, layouts: Layout[]): Promise<n
     ...pmkvJob(context, String(index), context.scaled(1_000_000), mix),
     ...layout,
   }))
-  for (const job of jobs) await loadAndClose({ ...job, processes: 1, partitioned: false })
+  for (const job of jobs) {
+    await loadAndClose({ ...job, processes: 1, partitioned: false })
+    // What a load leaves to compact differs between layouts, and would distort their ratio.
+    if (job.engine === 'pmkv') await inFreshProcess((child) => child.call('compact', job.folder))
+  }
   syncFileSystem(context.folder)
   const rates = await medianRates(context, jobs)
   for (const job of jobs) removeFolder(job.folder)

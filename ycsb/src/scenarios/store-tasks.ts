@@ -16,6 +16,12 @@ export async function createPutCloseMs(folder: string): Promise<number> {
   return performance.now() - startMs
 }
 
+export async function compact(folder: string): Promise<void> {
+  const db = open(folder, BINARY)
+  await db.compact()
+  await db.close()
+}
+
 /** Includes the first read, in case opening leaves work to it. */
 export async function openMs(folder: string, record: number, fill?: number): Promise<number> {
   const startMs = performance.now()

@@ -1,0 +1,46 @@
+// The kernel answers a miss in a mapped file by reading up to megabytes around it. That warms a store
+// that fits in memory quickly, and slows one that does not thirty times over (scenario memory-cap).
+// So past that size the kernel's read-ahead is off, and scans do their own.
+
+import { totalmem } from 'node:os'
+import type { PagedFile } from './paged-file.ts'
+
+/** Below this, the limit is not worth looking up. */
+const ALWAYS_FITS_BYTES = 32 * 1024 * 1024
+/** The rest is left for heaps, and for the files that maintenance is writing. */
+const SHARE_OF_MEMORY = 0.5
+const FIRST_STRETCH_BYTES = 16 * 1024
+const LONGEST_STRETCH_BYTES = 1024 * 1024
+
+/** By shard folder: the files that this thread has last opened for reading. */
+const openFiles = new Map<string, readonly PagedFile[]>()
+
+export function noteOpenFiles(directory: string, files: readonly PagedFile[]): void {
+  openFiles.set(directory, files)
+  const all = [...openFiles.values()].flat()
+  const totalBytes = all.reduce((sum, file) => sum + file.bytes.length, 0)
+  if (totalBytes <= ALWAYS_FITS_BYTES) return
+  const memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity)
+  if (totalBytes > SHARE_OF_MEMORY * memoryBytes) for (const file of all) file.stopReadAhead()
+}
+
+export function noteClosedFiles(directory: string, files: readonly PagedFile[]): void {
+  if (openFiles.get(directory) === files) openFiles.delete(directory)
+}
+
+/** Asks for ever longer stretches ahead of one scan. */
+export class ScanAhead {
+  private file: PagedFile | undefined
+  private start = 0
+  private end = 0
+  private stretchBytes = FIRST_STRETCH_BYTES
+
+  reach(file: PagedFile, offset: number, reverse: boolean): void {
+    if (file === this.file && offset >= this.start && offset < this.end) return
+    this.file = file
+    this.start = reverse ? offset - this.stretchBytes : offset
+    this.end = reverse ? offset + 1 : offset + this.stretchBytes
+    this.stretchBytes = Math.min(2 * this.stretchBytes, LONGEST_STRETCH_BYTES)
+    file.expect(this.start, this.end)
+  }
+}
