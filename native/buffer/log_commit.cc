@@ -32,6 +32,7 @@ bool commitPosted(const SharedState& shared, uint32_t volume) {
 }
 
 void wakeWaiters(VolumeState& state) {
+  if (!state.hasCommitSleepers.load() || !state.hasCommitSleepers.exchange(false)) return;
   state.commitSignal.fetch_add(1);
   futexWakeAll(state.commitSignal);
 }
@@ -44,6 +45,8 @@ class CommitWait {
   void until(uint64_t position, Waiter& waiter) const {
     for (;;) {
       const uint32_t signal = state_.commitSignal.load();
+      if (state_.committed() >= position) return;
+      state_.hasCommitSleepers.store(true);
       if (state_.committed() >= position) return;
       waiter.sleep(state_.commitSignal, signal);
     }

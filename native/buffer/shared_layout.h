@@ -66,6 +66,8 @@ struct alignas(kCacheLineBytes) VolumeState {
   std::atomic<double> committedWord;
   std::atomic<uint32_t> commitWaiters;
   std::atomic<uint32_t> commitSignal;
+  // Cleared by a wake-up. The woken may wait long for a processor, and need no further ones.
+  std::atomic<bool> hasCommitSleepers;
 
   alignas(kCacheLineBytes) std::atomic<VolumeStatus> status;
   std::atomic<uint32_t> generation;

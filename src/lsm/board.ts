@@ -24,6 +24,10 @@ export const FIRST_SEEN_END = 9
 /** The two figures of a SpaceOutlook. */
 export const SPACE_PRESSURE = 10
 export const SPACE_PRESSURE_PER_BYTE = 11
+/** When a handle that has a worker last looked for due work. Any handle may write this one. */
+export const ATTENDED_AT_MS = 12
+/** When a handle last started a worker for this shard. Any handle may write this one. */
+export const WORKER_STARTED_AT_MS = 13
 
 export const NEVER_LEASED = 0
 /** The last edit is checkpointed, the log is trimmed and the folder is swept. */

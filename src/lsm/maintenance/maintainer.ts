@@ -16,6 +16,7 @@ import { closedFailure, errorOf, type Failure, FailureWatch } from './failures.t
 import { InlineRunner } from './inline-runner.ts'
 import type { ShardConfig } from './shard-config.ts'
 import type { Request } from './shard-keeper.ts'
+import { claimWorkerStart, noteAttendance } from './staffing.ts'
 import { backlogPressure, CHECK_INTERVAL_BYTES, delayMs, stopBytes } from './throttle.ts'
 import { WorkerLink } from './worker-link.ts'
 
@@ -85,10 +86,11 @@ export class Maintainer {
   resume(staysOpen: boolean): void {
     const { directory } = this.config
     if (isInline || this.worker !== undefined) return
-    if (new Compactor(directory, this.config).pick(loadVersion(directory), Date.now(), staysOpen)) {
-      const worker = this.connect()
-      worker?.link.wake(worker.shard)
-    }
+    const compactor = new Compactor(directory, this.config)
+    const job = compactor.pick(loadVersion(directory), Date.now(), staysOpen)
+    if (job === undefined || this.leavesWorkToOthers()) return
+    const worker = this.connect()
+    worker?.link.wake(worker.shard)
   }
 
   /** Throws a standing failure. Otherwise, the milliseconds by which to delay this write. */
@@ -100,11 +102,11 @@ export class Maintainer {
 
   /** Starts the flush that a large write has made due, without waiting for another write. */
   afterWrite(): void {
-    if (!isInline && this.committed[0] >= this.nextCheckPosition) this.wakeIfDue()
+    if (!isInline && this.committed[0] >= this.nextCheckPosition && this.isWorkDue()) this.wake()
   }
 
   throwIfFailed(): void {
-    if (this.failures.isDiskFull && !this.isReleased) this.wakeIfDue()
+    if (this.failures.isDiskFull && !this.isReleased) this.wake()
     this.failures.throwIfAny()
   }
 
@@ -182,7 +184,8 @@ export class Maintainer {
     this.nextCheckPosition = -1
     this.seenFailures = this.board[FAILURES]
     this.failures.throwIfFatal()
-    this.wakeIfDue()
+    if (this.worker?.link.isAlive) noteAttendance(this.board)
+    if (this.isWorkDue() && !this.leavesWorkToOthers()) this.wake()
     if (this.backlogBytes() > stopBytes(memtableSizeBytes)) this.waitForFlush()
     this.failures.throwIfAny()
 
@@ -194,11 +197,19 @@ export class Maintainer {
     return this.noteStall(delayMs(this.pressure(), writtenBytes))
   }
 
-  private wakeIfDue(): void {
+  private isWorkDue(): boolean {
     const { memtableSizeBytes } = this.config
-    const cut = cutAfter(this.committed[0], memtableSizeBytes)
-    const isFlushDue = cut > cutAfter(this.flushedPosition(), memtableSizeBytes)
-    if (!isFlushDue && this.board[PRESSURE] === 0 && !this.failures.isDiskFull) return
+    const isFlushDue = this.committed[0] >= cutAfter(this.flushedPosition(), memtableSizeBytes)
+    return isFlushDue || this.board[PRESSURE] !== 0 || this.failures.isDiskFull
+  }
+
+  private leavesWorkToOthers(): boolean {
+    if (isInline || WorkerLink.isRunning || this.worker !== undefined) return false
+    return !this.failures.isDiskFull && !claimWorkerStart(this.board, this.pressure() > 0)
+  }
+
+  private wake(): void {
+    const cut = cutAfter(this.committed[0], this.config.memtableSizeBytes)
     const worker = this.connect()
     if (worker === undefined) {
       this.inline.runDueWork(true)

@@ -25,6 +25,10 @@ export class WorkerLink {
   private readonly poolIds = new WeakMap<NativePoolOptions, number>()
   private nextId = 0
 
+  static get isRunning(): boolean {
+    return current?.isAlive === true
+  }
+
   /** Starts the worker if need be. Undefined where none can run, as under the permission model. */
   static connect(): WorkerLink | undefined {
     if (current?.isAlive) return current

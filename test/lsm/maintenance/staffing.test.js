@@ -1,0 +1,27 @@
+import { afterEach, expect, test, vi } from 'vitest'
+import { claimWorkerStart, noteAttendance } from '../../../src/lsm/maintenance/staffing.ts'
+import { native } from '../../../src/native/binding.ts'
+
+afterEach(() => vi.restoreAllMocks())
+
+const setClock = (nowMs) => vi.spyOn(native, 'monotonicMs').mockReturnValue(nowMs)
+
+test('of the threads that find work due together, one starts a worker', () => {
+  const board = new Float64Array(32)
+  setClock(100)
+  expect([claimWorkerStart(board, false), claimWorkerStart(board, true)]).toEqual([true, false])
+  setClock(600)
+  expect(claimWorkerStart(board, false)).toBe(true)
+})
+
+test.each([
+  ['keeps up', 1400, false, false],
+  ['is behind', 1400, true, true],
+  ['has gone quiet', 1500, false, true],
+])('beside a worker that %s', (_name, nowMs, isBehind, starts) => {
+  const board = new Float64Array(32)
+  setClock(1000)
+  noteAttendance(board)
+  setClock(nowMs)
+  expect(claimWorkerStart(board, isBehind)).toBe(starts)
+})
