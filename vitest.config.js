@@ -1,28 +1,28 @@
-import {fileURLToPath} from 'node:url'
-import {defineConfig} from 'vitest/config'
+import { fileURLToPath } from 'node:url'
+import { defineConfig } from 'vitest/config'
 
-import manifest from './package.json' with {type : 'json'}
+import manifest from './package.json' with { type: 'json' }
 
-const fromRoot =(path) => fileURLToPath(new URL(path, import.meta.url))
+const fromRoot = (path) => fileURLToPath(new URL(path, import.meta.url))
 
 const timeoutMs = process.env.PMKV_LONG === '1' ? 3_600_000 : 120_000
 
 // 'pmkv' is the built package, loaded by Node itself, as its worker and child processes load it.
 const packageEntries = Object.entries(manifest.exports)
-                           .filter(([, target]) => target.import)
-                           .map(([subpath, target]) => ({
-                                  find: new RegExp(`^pmkv${subpath.slice(1)}$`),
-                                  replacement: fromRoot(target.import.default),
-                                }))
+  .filter(([, target]) => target.import)
+  .map(([subpath, target]) => ({
+    find: new RegExp(`^pmkv${subpath.slice(1)}$`),
+    replacement: fromRoot(target.import.default),
+  }))
 
 export default defineConfig({
-  resolve: {alias: packageEntries},
+  resolve: { alias: packageEntries },
   test: {
     include: ['test/**/*.test.{js,ts}'],
     pool: 'forks',
     maxWorkers: '100%',
     testTimeout: timeoutMs,
     hookTimeout: timeoutMs,
-    server: {deps: {external: [new RegExp(`^${fromRoot('dist/').replace(/\W/g, '\\$&')}`)]}},
+    server: { deps: { external: [new RegExp(`^${fromRoot('dist/').replace(/\W/g, '\\$&')}`)] } },
   },
 })

@@ -28,6 +28,8 @@ export const SPACE_PRESSURE_PER_BYTE = 11
 export const ATTENDED_AT_MS = 12
 /** When a handle last started a worker for this shard. Any handle may write this one. */
 export const WORKER_STARTED_AT_MS = 13
+/** 1 while flushes mostly add keys. The size of level 0 is then no reason to slow writers. */
+export const IS_GROWING = 14
 
 export const NEVER_LEASED = 0
 /** The last edit is checkpointed, the log is trimmed and the folder is swept. */

@@ -7,6 +7,7 @@ import {
   FIRST_SEEN_END,
   FLUSHED_POSITION,
   FULL_AT_FREE_BYTES,
+  IS_GROWING,
   NEVER_LEASED,
   PRESSURE,
   SETTLED,
@@ -25,12 +26,15 @@ import { EDIT, RecordReader } from '../record.ts'
 import { RecordStream } from '../record-stream.ts'
 import { LogAppender, takeWriter } from '../record-writer.ts'
 import { loadVersion, logOutOfStep } from '../shard-version.ts'
+import { mostlyAddsKeys } from './growth.ts'
 import type { ShardConfig } from './shard-config.ts'
 
 /** How much flushed log is kept while a change feed is open. */
 const FEED_LAG_BYTES = 64 * 1024 * 1024
 /** Small memtables that are waiting go into one flush of up to this size, to share its syncs. */
 const COMBINED_FLUSH_BYTES = 1024 * 1024
+/** The end of growth must be seen at once, and its beginning need not be. */
+const FLUSHES_PER_SAMPLE = 8
 
 /** The memtable that flushes read the log into, kept from one flush to the next. */
 let scratch: { memtable: Memtable; sizeBytes: number } | undefined
@@ -68,6 +72,14 @@ export class Lease {
   get isFlushDue(): boolean {
     const { flushedPosition } = this.version
     return this.log.committed[0] >= cutAfter(flushedPosition, this.config.memtableSizeBytes)
+  }
+
+  get pressure(): number {
+    return writePressure(this.version, this.config.memtableSizeBytes, this.isGrowing)
+  }
+
+  private get isGrowing(): boolean {
+    return this.log.board[IS_GROWING] === 1
   }
 
   /** Flushes the oldest full memtable. */
@@ -121,8 +133,15 @@ export class Lease {
   }
 
   private flush(memtable: Memtable): void {
+    this.judgeGrowth(memtable)
     this.log.board[CHANGE_STATE] = CHANGING
     this.commit(this.compactor.flush(this.version, wholeLayer(memtable), memtable.endPosition))
+  }
+
+  private judgeGrowth(memtable: Memtable): void {
+    const { log, config, version } = this
+    if (!this.isGrowing && version.totals.flushes % FLUSHES_PER_SAMPLE !== 0) return
+    log.board[IS_GROWING] = mostlyAddsKeys(memtable, config.directory, version) ? 1 : 0
   }
 
   private commit(change: Change): void {
@@ -172,8 +191,8 @@ export class Lease {
     this.version = version
     log.board[FLUSHED_POSITION] = version.flushedPosition
     log.board[EDIT_NUMBER] = version.editNumber
-    log.board[PRESSURE] = writePressure(version, config.memtableSizeBytes)
-    const outlook = spaceOutlook(version, config.memtableSizeBytes)
+    log.board[PRESSURE] = this.pressure
+    const outlook = spaceOutlook(version, config.memtableSizeBytes, this.isGrowing)
     log.board[SPACE_PRESSURE] = outlook.pressure
     log.board[SPACE_PRESSURE_PER_BYTE] = outlook.pressurePerLogByte
     const keptBytes = this.locks.isHeldByOthers(config.feedLock) ? FEED_LAG_BYTES : 0

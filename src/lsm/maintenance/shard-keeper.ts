@@ -1,7 +1,6 @@
 import { native } from '../../native/binding.ts'
 import type { LockFile, NativeLog } from '../../native/types.ts'
 import { FULL_AT_FREE_BYTES, LEASE_WANTED_AT_MS } from '../board.ts'
-import { writePressure } from '../compaction/pressure.ts'
 import { sizeOf } from '../table/table-meta.ts'
 import { copyShard } from './copy-shard.ts'
 import { type Failure, failureOf, publishFailure } from './failures.ts'
@@ -204,10 +203,10 @@ export class ShardKeeper {
    * Short-lived programs may never finish a compaction in the background, so a close does the quick
    * and the overdue ones. Others wait for the next open.
    */
-  private isUntidy({ version }: Lease): boolean {
+  private isUntidy({ version, pressure }: Lease): boolean {
     const [tables] = version.levels
     const isQuick = tables.length >= UNTIDY_TABLES && sizeOf(tables) <= UNTIDY_BYTES
-    return isQuick || writePressure(version, this.config.memtableSizeBytes) >= 1
+    return isQuick || pressure >= 1
   }
 
   private fail(failure: Failure): void {

@@ -66,3 +66,19 @@ test('an edit that a dead holder left uncommitted cannot return once its table i
   cpSync(folder, crashed, { recursive: true })
   expect(scan(openShard(crashed).handle.tree)).toHaveLength(KEYS)
 })
+
+test('the size of level 0 slows writers that overwrite, and not those that add', () => {
+  const { handle, takeLease } = openShard()
+  const lease = takeLease()
+  const flush = (firstKey) => {
+    for (let key = firstKey; key < firstKey + KEYS; key++) handle.put(key, 'v'.repeat(1000))
+    Array.from(lease.flushThrough(handle.log.committed[0]))
+  }
+  for (let round = 0; round < 8; round++) flush(round * KEYS)
+  Array.from(lease.compact(lease.compactor.pickFull(lease.version, Date.now())))
+  for (let round = 8; round < 12; round++) flush(round * KEYS)
+  expect(lease.version.levels[0].length).toBeGreaterThanOrEqual(7)
+  expect(handle.maintainer.stats().pressure).toBe(0)
+  flush(0)
+  expect(handle.maintainer.stats().pressure).toBe(1)
+})
