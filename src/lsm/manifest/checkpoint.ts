@@ -13,6 +13,9 @@ import { EMPTY_VERSION, type Version } from './version.ts'
 export const CHECKPOINT_NAME = 'MANIFEST'
 export const UNFINISHED_CHECKPOINT_NAME = 'MANIFEST.tmp'
 
+/** An open reads the same checkpoint several times, and decoding is most of the cost. */
+let lastRead: { bytes: Buffer; version: Version } | undefined
+
 /** Undefined if there is no such file. */
 export function readCheckpoint(directory: string): Version | undefined {
   const path = join(directory, CHECKPOINT_NAME)
@@ -20,12 +23,19 @@ export function readCheckpoint(directory: string): Version | undefined {
   if (mapping === undefined) return undefined
   try {
     const bytes = Buffer.from(mapping.buffer, mapping.offset, mapping.sizeBytes)
+    if (lastRead?.bytes.equals(bytes)) return lastRead.version
     checkFileHeader('manifest', bytes, path)
     const end = bytes.length - CHECKSUM_BYTES
     if (end < FILE_HEADER_BYTES || native.crc32c(bytes, 0, end) !== bytes.readUInt32LE(end)) {
       throw corruptFile(path, 'it fails its checksum')
     }
-    return versionAfter(EMPTY_VERSION, decodeEdit(bytes, FILE_HEADER_BYTES, end, path), path)
+    const version = versionAfter(
+      EMPTY_VERSION,
+      decodeEdit(bytes, FILE_HEADER_BYTES, end, path),
+      path,
+    )
+    lastRead = { bytes: Buffer.from(bytes), version }
+    return version
   } finally {
     mapping.close()
   }

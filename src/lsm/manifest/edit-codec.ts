@@ -100,5 +100,7 @@ function readNumbers<Name extends string>(
   reader: FieldReader,
   names: readonly Name[],
 ): Record<Name, number> {
-  return Object.fromEntries(names.map((name) => [name, reader.number()])) as Record<Name, number>
+  const record = {} as Record<Name, number>
+  for (const name of names) record[name] = reader.number()
+  return record
 }
