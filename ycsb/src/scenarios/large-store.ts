@@ -89,13 +89,10 @@ export async function* tenMillion(context: Context): AsyncGenerator<Figure> {
   }
   yield* compare('load', [small.rates.load, large.rates.load])
   // Again with planned requests: the cost of drawing them would pull the ratio towards one.
-  yield* compare(
-    'C',
-    await medianRates(
-      context,
-      jobs.map((job) => withMix(job, MIXES.c)),
-    ),
-  )
+  const readers = (): Job[] => jobs.map((job) => withMix(job, MIXES.c))
+  // A process checks each page at its first use, which takes ten times as long on the larger store.
+  yield* compare('C, just opened', await medianRates(context, readers()))
+  yield* compare('C, after a scan', await medianRates(context, readers(), true))
   yield* compare('A', await medianRates(context, jobs))
 }
 

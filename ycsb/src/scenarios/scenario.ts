@@ -51,14 +51,22 @@ export function withMix(job: Job, mix: Mix): Job {
   return { ...job, workload: { ...job.workload, ...mix, seed: nextSeed++ } }
 }
 
-/** Each job's median throughput. The jobs, on loaded stores of their own, take turns. */
-export async function medianRates(context: Context, jobs: Job[]): Promise<number[]> {
+/**
+ * Each job's median throughput. The jobs, on loaded stores of their own, take turns. `primes` reads
+ * each store once beforehand, as the comparison does.
+ */
+export async function medianRates(
+  context: Context,
+  jobs: Job[],
+  primes = false,
+): Promise<number[]> {
   const { seconds, rounds } = context
   const entries: { team: Team; rates: number[] }[] = []
   try {
     for (const job of jobs) {
       const team = await Team.open(job)
       entries.push({ team, rates: [] })
+      if (primes) await team.prime(job.workload.recordCount)
       await team.warmUp(rounds * seconds)
       team.freeze()
     }
