@@ -1,5 +1,5 @@
 import { ByteWriter } from '../codec/byte-writer.ts'
-import { compareToKey, copyBytes, viewOf } from '../codec/bytes.ts'
+import { compareToKey, viewOf } from '../codec/bytes.ts'
 import { type Cursor, DELETED, type Found, type KeyRange, VALUE } from './cursor.ts'
 import { type DeadRanges, keyJustAfter, type Moment } from './dead-ranges.ts'
 import type { TableSet } from './table-set.ts'
@@ -121,7 +121,5 @@ export class LiveCursor {
 
 function copyKey({ view, keyStart, keyEnd }: Cursor, target: ByteWriter): void {
   target.length = 0
-  target.reserve(keyEnd - keyStart)
-  copyBytes(view, keyStart, keyEnd, target.view, 0)
-  target.length = keyEnd - keyStart
+  target.appendRange(view, keyStart, keyEnd)
 }

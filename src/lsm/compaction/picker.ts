@@ -2,7 +2,7 @@ import { overlapping, spanOf } from '../key-ranges.ts'
 import { LAST_LEVEL, runsOf, type Version } from '../manifest/version.ts'
 import { hasPassed, sizeOf, sumOf, type TableMeta } from '../table/table-meta.ts'
 import type { Job } from './job.ts'
-import { garbageScore, levelBelow, levelScore } from './scores.ts'
+import { bytesBelowLevel0, garbageScore, levelBelow, levelScore } from './scores.ts'
 import { collectGarbage, pushDown, rewriteInPlace } from './steps.ts'
 import type { CompactorOptions } from './tuning.ts'
 
@@ -88,8 +88,8 @@ export class Picker {
    * that goes down in parts, which grow with what is already below.
    */
   private oldestOfLevel0(): readonly TableMeta[] {
-    const [tables, ...deeper] = this.version.levels
-    const roomBytes = PART_SHARE * sizeOf(deeper.flat())
+    const [tables] = this.version.levels
+    const roomBytes = PART_SHARE * bytesBelowLevel0(this.version)
     let count = LEAST_TABLES_PER_PART
     while (count < tables.length && sizeOf(tables.slice(-count - 1)) <= roomBytes) count++
     return tables.slice(-count)

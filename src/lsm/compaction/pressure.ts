@@ -1,6 +1,6 @@
 import { LAST_LEVEL, type Version } from '../manifest/version.ts'
-import { sizeOf } from '../table/table-meta.ts'
 import {
+  bytesBelowLevel0,
   garbageScore,
   level0CountScore,
   level0SpaceBytes,
@@ -69,7 +69,7 @@ export function writePressure(
 }
 
 function isSmall(version: Version, memtableSizeBytes: number): boolean {
-  return sizeOf(version.levels.slice(1).flat()) < SMALL_SHARD_MEMTABLES * memtableSizeBytes
+  return bytesBelowLevel0(version) < SMALL_SHARD_MEMTABLES * memtableSizeBytes
 }
 
 function along([slowAt, stopAt]: Ramp, score: number): number {

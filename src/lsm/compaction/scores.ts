@@ -33,22 +33,26 @@ export function levelBelow(version: Version, level: number, memtableSizeBytes: n
   return below
 }
 
+export function bytesBelowLevel0(version: Version): number {
+  return sizeOf(version.levels.slice(1).flat())
+}
+
 /** The part of level 0's score that is about reads and not about space. */
 export function level0CountScore(version: Version): number {
   return version.levels[0].length / MOST_LEVEL0_TABLES
 }
 
 /** The part that is about space. */
-export function level0SpaceScore({ levels: [tables, ...deeper] }: Version): number {
+export function level0SpaceScore(version: Version): number {
+  const [tables] = version.levels
   if (tables.length === 0) return 0
-  const share = (sizeOf(tables) + sumOf(tables, blobBytesOf)) / sizeOf(deeper.flat())
+  const share = (sizeOf(tables) + sumOf(tables, blobBytesOf)) / bytesBelowLevel0(version)
   return Math.min(tables.length / LEAST_LEVEL0_TABLES, share / LEVEL0_SHARE)
 }
 
 /** About how many bytes in level 0 make that score 1. */
 export function level0SpaceBytes(version: Version, memtableSizeBytes: number): number {
-  const deeperBytes = sizeOf(version.levels.slice(1).flat())
-  return Math.max(LEAST_LEVEL0_TABLES * memtableSizeBytes, LEVEL0_SHARE * deeperBytes)
+  return Math.max(LEAST_LEVEL0_TABLES * memtableSizeBytes, LEVEL0_SHARE * bytesBelowLevel0(version))
 }
 
 /** For any level but the last. */

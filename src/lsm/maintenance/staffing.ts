@@ -1,5 +1,5 @@
 // A worker takes half a second of processor time to start and warm up, and one can serve a shard for
-// every process. So a thread starts its own only if no other attends to the shard, or keeps up.
+// every process. So a thread starts its own only if none attends to the shard, or that one lags.
 
 import { native } from '../../native/binding.ts'
 import { ATTENDED_AT_MS, WORKER_STARTED_AT_MS } from '../board.ts'
