@@ -1,10 +1,8 @@
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
-
 import manifest from './package.json' with { type: 'json' }
 
 const fromRoot = (path) => fileURLToPath(new URL(path, import.meta.url))
-
 const timeoutMs = process.env.PMKV_LONG === '1' ? 3_600_000 : 120_000
 
 // 'pmkv' is the built package, loaded by Node itself, as its worker and child processes load it.
