@@ -118,6 +118,18 @@ test('reads that queue for longer than pages are remembered still end', async ()
   expect(fetches.count / keys.length).toBeLessThan(10)
 })
 
+test('what is known of pages is forgotten though the clock is set back', async () => {
+  const db = openStore(OPTIONS, await storeOf(100, kilobyteAt))
+  const clock = vi.spyOn(native, 'monotonicMs').mockReturnValue(native.monotonicMs() + 60_000)
+  onTestFinished(() => clock.mockRestore())
+  await db.getAsync(7)
+  clock.mockRestore()
+  denyPages()
+  const fetches = watchFetches()
+  expect(await db.getAsync(7)).toBe(kilobyteAt(7))
+  expect(fetches.count).toBeGreaterThan(0)
+})
+
 test('fake timers do not stop a loop of reads', async () => {
   const db = openStore(OPTIONS, await storeOf(100, kilobyteAt))
   vi.useFakeTimers()

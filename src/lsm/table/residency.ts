@@ -25,12 +25,13 @@ export const reading = {
   /** What was found in memory in an earlier period may be gone. Never 0. */
   period: 1,
 }
-let periodEndsAtMs = 0
+let periodBeganAtMs = 0
 
 function readClock(): number {
   const nowMs = native.monotonicMs()
-  if (nowMs >= periodEndsAtMs) {
-    periodEndsAtMs = nowMs + PERIOD_MS
+  // A clock that was set back, as in a restored process, must not make a period last.
+  if (Math.abs(nowMs - periodBeganAtMs) >= PERIOD_MS) {
+    periodBeganAtMs = nowMs
     reading.period = (reading.period % 2 ** 30) + 1
   }
   return nowMs
