@@ -4,14 +4,17 @@
 // - what a deeper level holds beyond its target
 // - the garbage in blob files beyond their share
 //
-// The allowance is the size of the settled data, kept between 16 and 32 memtables. The throttle holds
-// the debt under it, which bounds both the space on disk and the tables that a read consults.
+// The allowance is the size of the settled data less the room that the log takes, kept between 12 and
+// 32 memtables. The throttle holds the debt under it, which bounds both the space on disk and the
+// tables that a read consults.
 import { LAST_LEVEL, sizesOf, type Version } from '../manifest/version.ts'
 import { sumOf } from '../table/table-meta.ts'
 import { excessBytes, excessGarbageBytes, spaceOf } from './scores.ts'
 
 export const MAX_LEVEL0_TABLES = 32
-const LEAST_ALLOWED_MEMTABLES = 16
+/** How far the log may run ahead of the tables. */
+export const LOG_MEMTABLES = 5
+const LEAST_ALLOWED_MEMTABLES = 12
 const MOST_ALLOWED_MEMTABLES = 32
 const LEAST_UNIT_BYTES = 1024 * 1024
 
@@ -25,7 +28,7 @@ export function allowanceBytes(version: Version, memtableSizeBytes: number): num
   const { tableBytes, blobBytes } = sizesOf(version.levels[LAST_LEVEL])
   const settledBytes = tableBytes + blobBytes
   return Math.min(
-    Math.max(settledBytes, LEAST_ALLOWED_MEMTABLES * unit),
+    Math.max(settledBytes - LOG_MEMTABLES * unit, LEAST_ALLOWED_MEMTABLES * unit),
     MOST_ALLOWED_MEMTABLES * unit,
   )
 }

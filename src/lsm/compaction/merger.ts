@@ -27,6 +27,7 @@ import { type MergedTails, UpperRuns } from './upper-runs.ts'
 /** A few milliseconds of work, counted in bytes copied. An entry costs more than its own. */
 const BYTES_PER_TURN = 4 * 1024 * 1024
 const COST_PER_ENTRY = 128
+const MOST_UNPUBLISHED_TABLES = 2
 
 export interface MergedShard {
   readonly files: NewFiles
@@ -85,7 +86,7 @@ export class Merger {
     const upper = new UpperRuns(this.inputs, this.shard.mergedTails, this.merge.upper)
     let { start } = spanOf([...upper.tables, ...lower])
     for (const table of lower) {
-      if (this.output.openTableBytes >= this.smallBytes) yield this.takeChange(upper, start)
+      if (this.isTimeToPublish()) yield this.takeChange(upper, start)
       if (admitsFlushes) upper.admit(this.shard.latest(), start)
       if (this.mustRewrite(upper, table)) {
         const read = this.isDead(upper, table) ? undefined : table
@@ -104,6 +105,12 @@ export class Merger {
     this.inputs.close()
     if (change.addedTables.length + change.removedTables.length > 0) yield change
     upper.noteMergedTails()
+  }
+
+  /** A small table is better filled further, unless that keeps too much on the disk twice. */
+  private isTimeToPublish(): boolean {
+    const { openTableBytes, endedTables } = this.output
+    return openTableBytes >= this.smallBytes || endedTables >= MOST_UNPUBLISHED_TABLES
   }
 
   private mustRewrite({ layers, deletedRanges }: UpperRuns, table: TableMeta): boolean {

@@ -97,6 +97,11 @@ export class Output implements FileSource {
     return this.builder.sizeBytes + this.ranges.sizeBytes
   }
 
+  /** Those that have ended since the last `take`. */
+  get endedTables(): number {
+    return this.tables.length
+  }
+
   create(kind: PagedKind): { number: number; file: OutputFile } {
     const created = this.files.create(kind)
     this.untaken.push({ kind, number: created.number })

@@ -14,6 +14,8 @@ import { sumOf, type TableMeta } from '../table/table-meta.ts'
 
 /** Puts and deletes are sampled apart, so that a few deletes among many puts are not missed. */
 const SAMPLES = 32
+/** About what an entry takes beside its key and value: a head, and its part of the table's indexes. */
+const ENTRY_OVERHEAD_BYTES = 16
 
 /** About how many bytes of the version's files the memtable overwrites or deletes. */
 export function hiddenBytesOf(memtable: Memtable, folder: Folder, version: Version): number {
@@ -68,7 +70,7 @@ class StoredSizes {
       if (entry.kind === DELETED) return 0
       const valueBytes =
         entry.kind === BLOB ? referredLength(entry) : entry.valueEnd - entry.valueStart
-      return lookup.end - lookup.start + valueBytes
+      return ENTRY_OVERHEAD_BYTES + lookup.end - lookup.start + valueBytes
     }
     return 0
   }

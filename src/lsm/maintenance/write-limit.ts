@@ -2,10 +2,9 @@
 // It lies five memtables past what is flushed, or less if the shard would otherwise owe more than its
 // allowance (compaction/debt.ts). Writers slow down over the last three memtables before the limit,
 // and their promises wait at it. A writer that does not wait is stopped one memtable after it.
-import { creditBytes, debtBytes, unitBytes } from '../compaction/debt.ts'
+import { creditBytes, debtBytes, LOG_MEMTABLES, unitBytes } from '../compaction/debt.ts'
 import type { Version } from '../manifest/version.ts'
 
-const LOG_MEMTABLES = 5
 const SLOW_MEMTABLES = 3
 /** A shard that owes too much takes one byte of new writes for this many that it pays. */
 const PAID_BYTES_PER_WRITTEN_BYTE = 4

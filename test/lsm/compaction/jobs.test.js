@@ -152,7 +152,8 @@ test('a job is due long before the debt reaches the allowance, however small the
 test('a job is due when a single table of level 0 holds the debt', () => {
   const shard = settledShard()
   shard.flush(entriesOf(0, 2))
-  const huge = { ...shard.version.levels[0][0], sizeBytes: 2 ** 24, hiddenBytes: 2 ** 24 }
+  const sizeBytes = allowanceBytes(shard.version, shard.settings.memtableSizeBytes)
+  const huge = { ...shard.version.levels[0][0], sizeBytes, hiddenBytes: sizeBytes }
   shard.version = { ...shard.version, levels: shard.version.levels.with(0, [huge]) }
   expect(creditBytes(shard.version, shard.settings.memtableSizeBytes)).toBe(0)
   expect(shard.picker.forDebt().steps).toMatchObject([{ upper: [[huge]] }])
@@ -193,6 +194,21 @@ test('a long merge pauses, keeps its files through a flush, and removes them whe
   expect(readdirSync(shard.directory)).toHaveLength(3)
   work.return()
   expectNoStrayFiles(shard)
+})
+
+test('a merge in which every table grows a little still publishes as it goes', () => {
+  const shard = settledShard(12_000)
+  shard.flush(Array.from({ length: 120 }, (_, index) => [`${keyAt(100 * index)}+`, 'new']))
+  const step = mergeDown(shard.version, shard.settings, 0, shard.version.levels[0])
+  const published = []
+  for (const change of shard.start({ steps: [step] })) {
+    if (change === undefined) continue
+    shard.commit(change)
+    published.push(change.addedTables.length)
+  }
+  expect(step.lower.length).toBeGreaterThan(15)
+  expect(Math.max(...published)).toBe(3)
+  expect(shard.scan()).toHaveLength(12_120)
 })
 
 const everyTenth = (value) =>
