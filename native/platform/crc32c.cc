@@ -1,8 +1,11 @@
 #include "platform/crc32c.h"
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstring>
+
+#include "platform/persist.h"
 
 #if defined(__x86_64__)
 #include <cpuid.h>
@@ -69,6 +72,8 @@ uint32_t addByte(uint32_t state, uint8_t byte) {
 
 // The instruction takes three cycles but can start every cycle, so three lanes run side by side.
 constexpr size_t kLaneBytes = 256;
+// The CPU does not see the lanes as one stream, and would fetch a cold page too late.
+constexpr size_t kAheadBytes = 9 * kLaneBytes;
 
 // What a lane of zeros makes of each byte of a state. The CRC is linear, so the four results add
 // up.
@@ -97,7 +102,10 @@ uint64_t wordAt(const uint8_t* bytes) {
 PMKV_CRC_TARGET uint32_t hardwareCrc32c(const uint8_t* bytes, size_t sizeBytes, uint32_t seed) {
   uint64_t state = ~seed;
   size_t done = 0;
+  size_t requested = 0;
   for (; done + 3 * kLaneBytes <= sizeBytes; done += 3 * kLaneBytes) {
+    const size_t wanted = std::min(done + kAheadBytes, sizeBytes);
+    for (; requested < wanted; requested += kCacheLineBytes) __builtin_prefetch(bytes + requested);
     uint64_t first = 0, second = 0, third = 0;
     for (size_t at = done; at < done + kLaneBytes; at += 8) {
       first = addWord(first, wordAt(bytes + at));
