@@ -7,4 +7,5 @@ use_node 22
 run_tests linux test/{codec,surroundings}/ test/package/loading test/processes/threads
 use_node 24
 run_tests linux test/{codec,surroundings,lsm/table}/ test/package/loading test/processes/{threads,kill} \
+  test/native/back-ends \
   test/store/{model/,async-reads,reads-and-writes,lifecycle}

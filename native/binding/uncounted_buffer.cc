@@ -16,11 +16,6 @@ namespace {
 // Node does not promise that order. Raise this once the tests of threads pass on a later line.
 constexpr uint32_t kLatestKnownNode = 26;
 
-bool detachesLatestFirst(Napi::Env env) {
-  const napi_node_version* version = Napi::VersionManagement::GetNodeVersion(env);
-  return std::string_view(version->release) == "node" && version->major <= kLatestKnownNode;
-}
-
 // Returns the new count.
 int64_t adjustCount(napi_env env, int64_t changeBytes) {
   int64_t countBytes = 0;
@@ -45,6 +40,11 @@ class UncountedBuffer::Discount {
   int64_t bytes_;
 };
 
+bool UncountedBuffer::isHonoured(Napi::Env env) {
+  const napi_node_version* version = Napi::VersionManagement::GetNodeVersion(env);
+  return std::string_view(version->release) == "node" && version->major <= kLatestKnownNode;
+}
+
 UncountedBuffer::UncountedBuffer(Napi::Env env, void* data, size_t sizeBytes,
                                  std::shared_ptr<const void> owner) {
   const int64_t beforeBytes = adjustCount(env, 0);
@@ -53,7 +53,7 @@ UncountedBuffer::UncountedBuffer(Napi::Env env, void* data, size_t sizeBytes,
   const auto lengthBytes = static_cast<int64_t>(sizeBytes);
   // A collection may have freed other buffers meanwhile, so the difference can be less.
   const bool isCounted = afterBytes > beforeBytes && afterBytes >= lengthBytes;
-  if (!isCounted || !detachesLatestFirst(env)) return;
+  if (!isCounted || !isHonoured(env)) return;
   const auto discount = std::make_shared<Discount>(env, lengthBytes);
   discount_ = discount;
   sentinel_ = Napi::Persistent(viewOf(env, discount.get(), 1, discount));

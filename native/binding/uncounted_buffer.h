@@ -15,6 +15,9 @@ class UncountedBuffer {
   UncountedBuffer(const UncountedBuffer&) = delete;
   ~UncountedBuffer();
 
+  // False on a runtime where the buffer has to stay counted.
+  static bool isHonoured(Napi::Env env);
+
   Napi::ArrayBuffer value() const { return buffer_.Value(); }
 
  private:

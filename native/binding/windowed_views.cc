@@ -1,5 +1,7 @@
-// V8 runs a full collection for each 64 MiB of new ArrayBuffers, before they can be discounted. So
-// a thread keeps a few large buffers, and maps one file after another into their parts.
+// V8 runs a full collection of the program's heap once new ArrayBuffers add up to 64 MiB. So a
+// thread keeps its buffers, called areas, and maps one file after another into their parts. A small
+// area is discounted before it can cause a collection. A large one causes one anyway, so those are
+// kept few.
 #if defined(__linux__)
 
 #include <algorithm>
@@ -21,8 +23,11 @@ namespace {
 
 constexpr size_t kSmallestWindowBytes = 64 * 1024;
 constexpr size_t kAreaGrowth = 8;
+// A small area grows to the first size, and has up to the second if its one file needs that.
+constexpr size_t kGrownSmallAreaBytes = 32 << 20;
+constexpr size_t kLargestSmallAreaBytes = 56 << 20;
 // At half of its heap limit, V8 stops the thread for the whole collection.
-constexpr size_t kLargestGrownAreaBytes = 1 << 30;
+constexpr size_t kGrownLargeAreaBytes = 1 << 30;
 // Under "ulimit -v", an area takes no more than this share of what is left, unless its file must.
 constexpr uint64_t kAreasPerSpareAddressSpace = 32;
 // From here on, freeing a deleted file's pages takes more than a millisecond.
@@ -80,8 +85,10 @@ class WindowStock {
     const size_t lastBytes = areas_.empty() ? 0 : areas_.back().range->sizeBytes();
     const uint64_t affordableBytes = spareAddressSpaceBytes() / kAreasPerSpareAddressSpace /
                                      kSmallestWindowBytes * kSmallestWindowBytes;
+    const bool isSmall = leastBytes <= kLargestSmallAreaBytes && UncountedBuffer::isHonoured(env);
+    const size_t mostBytes = isSmall ? kGrownSmallAreaBytes : kGrownLargeAreaBytes;
     const size_t grownBytes =
-        std::min<uint64_t>({kAreaGrowth * lastBytes, kLargestGrownAreaBytes, affordableBytes});
+        std::min<uint64_t>({kAreaGrowth * lastBytes, mostBytes, affordableBytes});
     const auto range = std::make_shared<AddressRange>(std::max(leastBytes, grownBytes));
     auto buffer = std::make_unique<UncountedBuffer>(env, range->data(), range->sizeBytes(), range);
     return areas_.emplace_back(Area{range, std::move(buffer)});

@@ -73,6 +73,20 @@ test('the portable back end unmaps a file at close, and empties the views of it'
   expect(await runWith(SETTINGS.portable, newPath(), body)).toMatchObject(SUCCESS)
 })
 
+test.each([8, 48])('mapping many tables of %i MiB causes no full collection', async (mebibytes) => {
+  const body = `
+    const { GCProfiler } = await import('node:v8')
+    fs.writeFileSync(path, '')
+    fs.truncateSync(path, ${mebibytes} * 2 ** 20 + 4096)
+    const profiler = new GCProfiler()
+    profiler.start()
+    const files = Array.from({ length: 300 }, () => native.mapFile(path))
+    const kinds = profiler.stop().statistics.map(({ gcType }) => gcType)
+    assert.deepEqual(kinds.filter((kind) => kind !== 'Scavenge'), [])
+    for (const file of files) file.close()`
+  expect(await runWith(LINUX, newPath(), body)).toMatchObject(SUCCESS)
+})
+
 describe("under Windows' rules", () => {
   const MAPPED = `
     const name = path + '/file'

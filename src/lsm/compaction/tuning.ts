@@ -13,9 +13,13 @@ const MIB = 1024 * 1024
 /** A flush cuts its tables and blob files here. */
 export const MAX_FLUSH_FILE_BYTES = 256 * MIB
 
+/** Mapping a much larger file makes V8 collect the program's whole heap. */
+const MAX_TABLE_BYTES = 48 * MIB
+
 /** Grows with the shard, so that a small memtable does not mean thousands of files. */
 export function tableTargetBytes(version: Version, memtableSizeBytes: number): number {
-  return Math.min(Math.max(memtableSizeBytes, sizeOf(version.levels.flat()) / 64), 64 * MIB)
+  const targetBytes = Math.max(memtableSizeBytes, sizeOf(version.levels.flat()) / 64)
+  return Math.min(targetBytes, MAX_TABLE_BYTES)
 }
 
 export function blobTargetBytes(version: Version, memtableSizeBytes: number): number {
@@ -25,5 +29,5 @@ export function blobTargetBytes(version: Version, memtableSizeBytes: number): nu
 
 /** A smaller file is merged into its neighbours when the chance comes. */
 export function smallFileBytes(memtableSizeBytes: number): number {
-  return Math.min(memtableSizeBytes, 64 * MIB) / 4
+  return Math.min(memtableSizeBytes, MAX_TABLE_BYTES) / 4
 }

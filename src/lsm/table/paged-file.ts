@@ -8,6 +8,7 @@ import {
   CHECKSUM_BYTES,
   type FileMeta,
   fileName,
+  MAX_FILE_BYTES,
   PAGE_BYTES,
   PAGE_SHIFT,
   type PagedKind,
@@ -19,6 +20,8 @@ import { type FetchableFile, Residency, reading } from './residency.ts'
 const PAGES_PER_SAMPLE = 32
 /** Fewer are not worth a thread. */
 const LEAST_PAGES_TO_CHECK_AHEAD = 256
+/** A file's marks until its first use. Allocating between one mapping and the next makes V8 collect. */
+const NO_PAGES = new Uint8Array(pageCountOf(MAX_FILE_BYTES))
 
 /** Damage, unless a newer version has stopped naming the file. */
 export class MissingFileError extends PmkvError {
@@ -42,7 +45,7 @@ export class PagedFile implements FetchableFile {
   /** While it is false, a reader of more than a page or two should call `expect` first. */
   readsAhead = true
   private readonly mapping: MappedFile
-  private verifiedPages: Uint8Array
+  private verifiedPages: Uint8Array = NO_PAGES
   /** After this many more pages, another thread checks the rest. 0 for never. */
   private pagesUntilCheck = 0
   private check: PageCheck | undefined = undefined
@@ -77,7 +80,6 @@ export class PagedFile implements FetchableFile {
     this.sizeBytes = meta.sizeBytes
     this.bodyBytes = bodyBytesOf(this.bytes.length)
     this.indexesAt = this.bodyBytes
-    this.verifiedPages = new Uint8Array(pageCountOf(this.bytes.length))
   }
 
   /** A replica that adopts other files may meet a number again while an old view holds its file. */
@@ -105,7 +107,7 @@ export class PagedFile implements FetchableFile {
 
   /** For a file that stays open for gets. It lasts until `stopReadAhead`. */
   allowCheckAhead(): void {
-    const pages = this.verifiedPages.length
+    const pages = pageCountOf(this.sizeBytes)
     if (pages >= LEAST_PAGES_TO_CHECK_AHEAD) this.pagesUntilCheck = (pages / PAGES_PER_SAMPLE) | 0
   }
 
@@ -134,14 +136,14 @@ export class PagedFile implements FetchableFile {
     }
     this.reach(start, end)
     for (let page = start >>> PAGE_SHIFT; page * PAGE_BYTES < end; page++) {
-      if (this.verifiedPages[page] === 0) this.verifyPage(page)
+      if (this.verifiedPages[page] !== 1) this.verifyPage(page)
     }
   }
 
   /** The same for the one page of an offset that is known to lie in the body. */
   verifyAt(offset: number): void {
     this.reach(offset, offset + 1)
-    if (this.verifiedPages[offset >>> PAGE_SHIFT] === 0) this.verifyPage(offset >>> PAGE_SHIFT)
+    if (this.verifiedPages[offset >>> PAGE_SHIFT] !== 1) this.verifyPage(offset >>> PAGE_SHIFT)
   }
 
   verifyAll(): void {
@@ -189,6 +191,7 @@ export class PagedFile implements FetchableFile {
     if (this.view.getUint32(this.bytes.length - CHECKSUM_BYTES, true) !== this.expectedDigest) {
       throw this.damaged('its digest is not the one in the manifest')
     }
+    this.verifiedPages = new Uint8Array(pageCountOf(this.sizeBytes))
     this.checkedFormat = format
   }
 }
