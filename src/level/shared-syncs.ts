@@ -1,16 +1,13 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { NativeLog } from '../native/types.ts'
 import { coreOf } from '../store/open.ts'
 import type { Store } from '../store/types.ts'
-import { Acknowledger, type AwaitedLog } from '../store/write/acknowledger.ts'
+import { Acknowledger, type AwaitedLog, type DurableLog } from '../store/write/acknowledger.ts'
 
-/** Lets concurrent writes with `sync` share syncs: one runs, while the writes for the next gather. */
+/** Lets concurrent writes with `sync` share syncs, just as writes at 'power' do. */
 export class SharedSyncs {
   readonly #store: Store
-  #gathering: Promise<void> | undefined
-  #lastSync: Promise<unknown> = Promise.resolve()
-  /** A pool on a disk is synced as at 'power', which saves the trip to a thread if it is quick. */
   readonly #acknowledger = new Acknowledger(true)
-  #awaited: AwaitedLog | undefined
+  #awaited: (AwaitedLog & { source: NativeLog }) | undefined
 
   constructor(store: Store) {
     this.#store = store
@@ -18,29 +15,24 @@ export class SharedSyncs {
 
   /** Resolves once every sync that was asked for has ended, well or badly. */
   settled(): Promise<unknown> {
-    return Promise.allSettled([this.#lastSync, ...this.#acknowledger.pending()])
+    return Promise.allSettled(this.#acknowledger.pending())
   }
 
   /** Resolves once every write before the call would survive a power cut. */
   join(): Promise<void> {
     const attachment = coreOf(this.#store)?.attachment
-    if (attachment?.pool.medium === 'disk') {
-      // A Level store has one shard.
-      const [log] = attachment.logs
-      if (this.#awaited?.log !== log) this.#awaited = { log, awaitedPosition: 0 }
-      return this.#acknowledger.acknowledge(this.#awaited, log.committed[0], 0, 0)
+    if (attachment === undefined) return this.#store.sync()
+    // A Level store has one shard.
+    const [source] = attachment.logs
+    if (this.#awaited?.source !== source) {
+      const log = attachment.pool.medium === 'disk' ? source : syncedWhole(source)
+      this.#awaited = { source, log, awaitedPosition: 0 }
     }
-    if (this.#gathering === undefined) {
-      this.#gathering = this.#syncAfter(this.#lastSync)
-      this.#lastSync = this.#gathering.catch(() => {})
-    }
-    return this.#gathering
+    return this.#acknowledger.acknowledge(this.#awaited, source.committed[0], 0, 0)
   }
+}
 
-  async #syncAfter(earlier: Promise<unknown>): Promise<void> {
-    await earlier
-    await nextTurn()
-    this.#gathering = undefined
-    await this.#store.sync()
-  }
+/** Off a disk, `persist` may reach only memory. */
+function syncedWhole(log: NativeLog): DurableLog {
+  return { persist: () => log.sync(), persistAsync: () => log.syncAsync() }
 }

@@ -1,4 +1,4 @@
-import { existsSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { ClassicLevel, Level, open } from 'pmkv'
 import { PmkvLevel } from 'pmkv/level'
@@ -49,6 +49,17 @@ test('each kind of write with sync waits for a sync of its own', async ({ skip }
     await write()
     expect(statsOf(db).pool.syncs).toBeGreaterThan(before)
   }
+})
+
+test('with the pool in memory, a write with sync goes to the log files', async ({ skip }) => {
+  skip(process.platform !== 'linux', 'only Linux has /dev/shm')
+  const db = await openLevel({ pool: { path: join(scratchFolder('/dev/shm'), 'pool') } })
+  const logFiles = () =>
+    readdirSync(db.location, { recursive: true }).filter((name) => name.endsWith('.log'))
+  await db.put('a', 'b')
+  expect(logFiles()).toEqual([])
+  await db.put('c', 'd', { sync: true })
+  expect(logFiles()).toHaveLength(1)
 })
 
 test('two handles share a folder', async () => {

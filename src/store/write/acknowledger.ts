@@ -16,15 +16,17 @@ const WRITE_WEIGHT_BYTES = 256
 /** Delays add up over concurrent writes, but must not outlast the backlog that caused them. */
 const MAX_OWED_DELAY_MS = 100
 
+export type DurableLog = Pick<NativeLog, 'persist' | 'persistAsync'>
+
 /** A log, and how far the writes of the gathering group reach in it: 0 if it has none. */
 export interface AwaitedLog {
-  readonly log: NativeLog
+  readonly log: DurableLog
   awaitedPosition: number
 }
 
 interface Group {
   done: Deferred
-  ends: { log: NativeLog; position: number }[]
+  ends: { log: DurableLog; position: number }[]
 }
 
 /**
