@@ -12,6 +12,6 @@ export function checkBounds(stats, { memtableSize, liveBytes, largestWriteBytes 
     // A write may also bring its share of a manifest's edit and of the log's framing.
     ok(backlogBytes <= 6.1 * unitBytes + largestWriteBytes, `${backlogBytes} bytes of log`)
   }
-  const mostBytes = 2.5 * liveBytes + shards * (14 * unitBytes + largestWriteBytes)
+  const mostBytes = 2.5 * liveBytes + shards * (13 * unitBytes + largestWriteBytes)
   ok(stats.bytes <= mostBytes, `${stats.bytes} bytes of files, for ${liveBytes} live`)
 }

@@ -4,7 +4,7 @@
 // - what a deeper level holds beyond its target
 // - the garbage in blob files beyond their share
 //
-// The allowance is the size of the settled data less the room that the log takes, kept between 12 and
+// The allowance is the size of the settled data less the room that the log takes, kept between 11 and
 // 32 memtables. The throttle holds the debt under it, which bounds both the space on disk and the
 // tables that a read consults.
 import { LAST_LEVEL, sizesOf, type Version } from '../manifest/version.ts'
@@ -14,7 +14,7 @@ import { excessBytes, excessGarbageBytes, spaceOf } from './scores.ts'
 export const MAX_LEVEL0_TABLES = 32
 /** How far the log may run ahead of the tables. */
 export const LOG_MEMTABLES = 5
-const LEAST_ALLOWED_MEMTABLES = 12
+const LEAST_ALLOWED_MEMTABLES = 11
 const MOST_ALLOWED_MEMTABLES = 32
 const LEAST_UNIT_BYTES = 1024 * 1024
 

@@ -76,8 +76,8 @@ test('a flush that overwrites adds its size to the debt, and one that adds keys 
     while (flusher.isDue) flusher.flushNext()
     return debtBytes(committer.version, 2 ** 20) - before
   }
-  expect(debtOfFlush(0)).toBe((12 * 2 ** 20) / 32)
+  expect(debtOfFlush(0)).toBe((11 * 2 ** 20) / 32)
   handle.board.memtableSizeBytes = 2 ** 24
-  expect(debtOfFlush(400)).toBe((12 * 2 ** 20) / 32)
+  expect(debtOfFlush(400)).toBe((11 * 2 ** 20) / 32)
   expect(debtOfFlush(0) / 800_000).toBeCloseTo(1, 1)
 })

@@ -9,7 +9,7 @@ import { EMPTY_VERSION, LAST_LEVEL } from '../../../src/lsm/manifest/version.ts'
 
 const MEMTABLE = 8 * 2 ** 20
 
-/** A small shard, whose allowance is 12 memtables, with this many that overwrite in level 0. */
+/** A small shard, whose allowance is 11 memtables, with this many that overwrite in level 0. */
 function owing(memtables, flushedPosition = 100 * MEMTABLE) {
   const table = { sizeBytes: MEMTABLE, hiddenBytes: MEMTABLE, blobUses: [] }
   const levels = EMPTY_VERSION.levels.with(0, new Array(memtables).fill(table))
@@ -18,16 +18,16 @@ function owing(memtables, flushedPosition = 100 * MEMTABLE) {
 
 test.each([
   [0, 105],
-  [7, 105],
-  [10, 102],
-  [12, 100],
+  [6, 105],
+  [9, 102],
+  [11, 100],
   [40, 100],
 ])('with %i memtables of debt and 100 flushed, the first limit is at %i', (debt, limit) => {
   expect(firstWriteLimit(owing(debt), MEMTABLE)).toBe(limit * MEMTABLE)
 })
 
 test.each([
-  [16, 12],
+  [10, 11],
   [25, 20],
   [100, 32],
 ])('%i memtables of settled data are allowed a debt of %i', (settled, allowed) => {
@@ -37,8 +37,8 @@ test.each([
 })
 
 test('a flush that only adds to a debt past the allowance makes no room', () => {
-  const after = owing(13, 101 * MEMTABLE)
-  expect(raisedWriteLimit(100 * MEMTABLE, owing(12), after, MEMTABLE)).toBe(100 * MEMTABLE)
+  const after = owing(12, 101 * MEMTABLE)
+  expect(raisedWriteLimit(100 * MEMTABLE, owing(11), after, MEMTABLE)).toBe(100 * MEMTABLE)
 })
 
 test('a shard that owes too much takes writes in step with what it pays', () => {
