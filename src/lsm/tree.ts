@@ -155,8 +155,9 @@ export class Tree implements RecordObserver {
     this.lazyViews?.supplyIfOld()
     if (this.board !== undefined && !this.isClosed && this.position === this.positionAtRefresh) {
       if (this.board.editNumber > this.tables.version.editNumber) this.unload()
-      this.chain.dropSpare()
+      this.chain.dropSpares()
     }
+    this.chain.dropUnusedSpare()
     this.positionAtRefresh = this.position
   }
 
@@ -173,7 +174,7 @@ export class Tree implements RecordObserver {
     this.committed = new Float64Array(1)
     this.lazyViews?.loseAll()
     this.unload()
-    this.chain.dropSpare()
+    this.chain.dropSpares()
   }
 
   onPut(bytes: Buffer, keyStart: number, keyEnd: number): void {
@@ -203,7 +204,7 @@ export class Tree implements RecordObserver {
       return outcome
     } catch (error) {
       this.unload()
-      this.chain.dropSpare()
+      this.chain.dropSpares()
       throw explainLackOfMemory(error, this.folder.path)
     }
   }

@@ -233,6 +233,23 @@ test('a reader holds few memtables at a time, however much of the log it replays
   expect(Math.max(...held)).toBeLessThan(8)
 })
 
+test('a reader that catches up in leaps uses its memtables again, until it needs fewer', () => {
+  const [writer] = openHandles(1, 4 * 1024 * 1024)
+  const chain = new MemtableChain(writer.folder.path, () => MEMTABLE_BYTES)
+  chain.restartAt(writer.log.committed[0])
+  const used = new Set()
+  for (let leap = 0; leap < 10; leap++) {
+    fill(writer, 200)
+    chain.follow(writer.log, writer.log.committed[0])
+    for (const memtable of chain.memtables) used.add(memtable)
+    chain.dropBefore(chain.endPosition)
+    chain.dropUnusedSpare()
+  }
+  expect(used.size).toBe(5)
+  for (let second = 0; second < 6; second++) chain.dropUnusedSpare()
+  expect(chain.spares).toHaveLength(1)
+})
+
 test('wherever a read runs out of memory, the error says so, and views and later reads work', () => {
   const KEYS = 1200
   const keyAt = (turn) => (turn * 7) % KEYS

@@ -12,8 +12,13 @@ export class MemtableChain {
   endPosition = -1
   /** The newest memtable takes the entries that begin before this position. */
   private cut = -1
-  /** The last one retired. It is used again if its snapshots have closed by then. */
-  private spare: Memtable | undefined
+  /**
+   * Retired memtables, newest last. A reader that catches up in leaps retires several at once, and V8
+   * would be slow to free them. Each is used again if its snapshots have closed by then.
+   */
+  private spares: Memtable[] = []
+  /** How many spares have lain unused since `dropUnusedSpare`. */
+  private unusedSpares = 0
   private readonly memtableSizeBytes: () => number
   private readonly reader: RecordReader
 
@@ -38,13 +43,20 @@ export class MemtableChain {
     const { memtables } = this
     while (memtables.length > 0 && memtables[memtables.length - 1].endPosition <= position) {
       const memtable = memtables.pop() as Memtable
-      if (!memtable.isOversized) this.spare = memtable
+      if (!memtable.isOversized) this.spares.push(memtable)
     }
     if (memtables.length === 0) this.cut = -1
   }
 
-  dropSpare(): void {
-    this.spare = undefined
+  dropSpares(): void {
+    this.spares = []
+    this.unusedSpares = 0
+  }
+
+  /** For a timer. Lets go of one spare that was not needed since the last call, but not of the last. */
+  dropUnusedSpare(): void {
+    if (this.unusedSpares > 1) this.spares.shift()
+    this.unusedSpares = this.spares.length
   }
 
   /**
@@ -75,11 +87,11 @@ export class MemtableChain {
   }
 
   private startMemtable(): void {
-    const { spare } = this
+    const spare = this.spares.pop()
+    this.unusedSpares = Math.min(this.unusedSpares, this.spares.length)
     const sizeBytes = this.memtableSizeBytes()
     const canReuse = spare?.snapshots === 0 && spare.sizeBytes === sizeBytes
     const memtable = canReuse ? spare : new Memtable(sizeBytes)
-    this.spare = undefined
     memtable.reset(this.endPosition)
     this.memtables.unshift(memtable)
     this.cut = cutAfter(this.endPosition, sizeBytes)
