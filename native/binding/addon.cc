@@ -39,6 +39,10 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
     return crc32c(bytes.data(), bytes.size(), seed);
   });
   defineMethod(exports, "sumPages", sumPages);
+  defineMethod(exports, "returnPages", [](const Napi::CallbackInfo& info) {
+    const auto bytes = toBytes(info[0]);
+    returnPages(bytes.data(), bytes.size());
+  });
   defineMethod(exports, "preferHugePages", [](const Napi::CallbackInfo& info) {
     const auto bytes = toBytes(info[0]);
     preferHugePages(bytes.data(), bytes.size());

@@ -123,6 +123,14 @@ void takeWriteFaults(uint8_t* address, size_t sizeBytes) noexcept {
   }
 }
 
+void returnPages(uint8_t* address, size_t sizeBytes) noexcept {
+  // No system has larger pages of the ordinary kind.
+  constexpr size_t kPieceBytes = 64 * 1024;
+  const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % kPieceBytes;
+  if (isPortable() || sizeBytes < headBytes + kPieceBytes) return;
+  extras()->forgetPages(address + headBytes, (sizeBytes - headBytes) / kPieceBytes * kPieceBytes);
+}
+
 void preferHugePages(uint8_t* address, size_t sizeBytes) noexcept {
   const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % kHugePageBytes;
   if (isPortable() || sizeBytes < headBytes + kHugePageBytes) return;

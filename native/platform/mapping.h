@@ -68,5 +68,7 @@ void takeWriteFaults(uint8_t* address, size_t sizeBytes) noexcept;
 
 // Asks for huge pages where they fit inside a range of ordinary memory.
 void preferHugePages(uint8_t* address, size_t sizeBytes) noexcept;
+// Advice: these bytes of the heap will not be read again, and need no memory until they are freed.
+void returnPages(uint8_t* address, size_t sizeBytes) noexcept;
 
 }  // namespace pmkv

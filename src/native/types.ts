@@ -16,6 +16,8 @@ export interface Binding extends FileBinding, CompressionBinding {
   crc32c(bytes: Uint8Array, start: number, end: number, seed?: number): number
   /** Advice for a large buffer that is about to be filled, and then read at random. */
   preferHugePages(bytes: Uint8Array): void
+  /** Gives the system back the memory of bytes that will not be read again. */
+  returnPages(bytes: Uint8Array): void
 
   /** Milliseconds on a clock that all processes share and that never goes back. */
   monotonicMs(): number

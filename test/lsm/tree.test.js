@@ -250,6 +250,22 @@ test('a reader that catches up in leaps uses its memtables again, until it needs
   expect(chain.spares).toHaveLength(1)
 })
 
+test('a dropped memtable gives its pages back, unless a snapshot still reads them', () => {
+  const [writer] = openHandles(1, 4 * 1024 * 1024)
+  const chain = new MemtableChain(writer.folder.path, () => 256 * 1024)
+  chain.restartAt(writer.log.committed[0])
+  fill(writer, 520)
+  chain.follow(writer.log, writer.log.committed[0])
+  const [, held, dropped] = chain.memtables
+  const before = [held, dropped].map(({ bytes }) => Buffer.from(bytes))
+  held.openSnapshot()
+  chain.dropBefore(chain.endPosition)
+  chain.dropSpares()
+  expect(held.bytes.equals(before[0])).toBe(true)
+  // Only Linux's back end takes the advice.
+  expect(dropped.bytes.equals(before[1])).toBe(native.backEnd() !== 'linux')
+})
+
 test('wherever a read runs out of memory, the error says so, and views and later reads work', () => {
   const KEYS = 1200
   const keyAt = (turn) => (turn * 7) % KEYS

@@ -49,13 +49,13 @@ export class MemtableChain {
   }
 
   dropSpares(): void {
-    this.spares = []
+    for (const spare of this.spares.splice(0)) spare.discard()
     this.unusedSpares = 0
   }
 
   /** For a timer. Lets go of one spare that was not needed since the last call, but not of the last. */
   dropUnusedSpare(): void {
-    if (this.unusedSpares > 1) this.spares.shift()
+    if (this.unusedSpares > 1) this.spares.shift()?.discard()
     this.unusedSpares = this.spares.length
   }
 

@@ -90,6 +90,11 @@ export class Memtable {
     this.endPosition = position
   }
 
+  /** For one that will not be used again. V8 frees it late, and the allocator may then keep it. */
+  discard(): void {
+    if (this.snapshots === 0) native.returnPages(this.bytes)
+  }
+
   /** Copies the committed entries that begin before `until`. False if they were trimmed. */
   readLog(log: NativeLog, until: number): boolean {
     let neededBytes = Math.min(until - this.endPosition, this.sizeBytes - this.length)
