@@ -1,5 +1,6 @@
 #include "platform/mapping.h"
 
+#include <span>
 #include <utility>
 
 #include "platform/error.h"
@@ -123,19 +124,26 @@ void takeWriteFaults(uint8_t* address, size_t sizeBytes) noexcept {
   }
 }
 
+namespace {
+
+// The aligned pages of that size which lie wholly inside a range.
+std::span<uint8_t> wholePagesIn(uint8_t* address, size_t sizeBytes, size_t pageBytes) {
+  const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % pageBytes;
+  if (sizeBytes < headBytes + pageBytes) return {};
+  return {address + headBytes, (sizeBytes - headBytes) / pageBytes * pageBytes};
+}
+
+}  // namespace
+
 void returnPages(uint8_t* address, size_t sizeBytes) noexcept {
-  // No system has larger pages of the ordinary kind.
-  constexpr size_t kPieceBytes = 64 * 1024;
-  const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % kPieceBytes;
-  if (isPortable() || sizeBytes < headBytes + kPieceBytes) return;
-  extras()->forgetPages(address + headBytes, (sizeBytes - headBytes) / kPieceBytes * kPieceBytes);
+  constexpr size_t kLargestOrdinaryPageBytes = 64 * 1024;
+  const auto pages = wholePagesIn(address, sizeBytes, kLargestOrdinaryPageBytes);
+  if (!isPortable() && !pages.empty()) extras()->forgetPages(pages.data(), pages.size());
 }
 
 void preferHugePages(uint8_t* address, size_t sizeBytes) noexcept {
-  const size_t headBytes = -reinterpret_cast<uintptr_t>(address) % kHugePageBytes;
-  if (isPortable() || sizeBytes < headBytes + kHugePageBytes) return;
-  const size_t wholeBytes = (sizeBytes - headBytes) / kHugePageBytes * kHugePageBytes;
-  extras()->useHugePages(address + headBytes, wholeBytes);
+  const auto pages = wholePagesIn(address, sizeBytes, kHugePageBytes);
+  if (!isPortable() && !pages.empty()) extras()->useHugePages(pages.data(), pages.size());
 }
 
 }  // namespace pmkv
